@@ -1,15 +1,13 @@
 """Runs jobs in worker processes on this machine.
 
-The workers are fresh interpreters that never import the caller's script. So a script needs no
-``if __name__ == "__main__"``, a notebook works, and a crash costs only the job that was in hand.
+The workers are loky's: fresh interpreters that never import the caller's script. So a script needs
+no ``if __name__ == "__main__"``, and a notebook works. Each worker is an executor of its own, since
+a crash fails all the jobs of an executor, and should cost only the one that was in hand.
 """
 
-import json
 import os
 import pickle
 import signal
-import subprocess
-import sys
 import tempfile
 import threading
 from collections.abc import Iterator, Sequence
@@ -19,75 +17,71 @@ from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
+from loky.process_executor import BrokenProcessPool, ShutdownExecutorError
+
 from dynsim.errors import SimulationError
+from dynsim.studies.batch import isolation
 from dynsim.studies.batch.jobs import Contents, Job, Outcome, Reply, Task
 
 J = TypeVar("J", Job, Task)
 
-# The pipes move aside first, so that nothing that a library prints can get into a reply.
-_PROGRAM = """
-import json, os, pathlib, sys
-pipes = os.dup(0), os.dup(1)
-os.dup2(2, 1)
-sys.path[:] = json.loads(sys.argv[1])
-from dynsim.studies.batch.worker import serve
-serve(*pipes, pathlib.Path(sys.argv[2]))
-"""
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_REPLY = "reply"
 
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _work(request: bytes, scratch: Path) -> None:
+    """Runs in a worker. Loky would wait for good for the rest of a long reply from one that died
+    while sending it, so the reply goes through a file."""
+    from dynsim.studies.batch.worker import answer
+
+    job, contents = pickle.loads(request)
+    with (scratch / _REPLY).open("wb") as file:
+        pickle.dump(answer(job, contents, scratch), file)
+
+
 class _Worker:
     def __init__(self) -> None:
-        self._scratch = tempfile.TemporaryDirectory(prefix="dynsim-", ignore_cleanup_errors=True)
-        self._log = Path(self._scratch.name, "log")
-        search_path = json.dumps([str(Path(entry).resolve()) for entry in sys.path])
-        with self._log.open("wb") as log:
-            self.process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _PROGRAM, search_path, self._scratch.name],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=log,
-                env=os.environ | _ONE_THREAD | {"TMPDIR": self._scratch.name},
-                # Ctrl-C is for the caller, which then ends its workers.
-                start_new_session=True,
-            )
+        self._folder = tempfile.TemporaryDirectory(prefix="dynsim-", ignore_cleanup_errors=True)
+        self._scratch = Path(self._folder.name).resolve()
+        self._executor, self.process = isolation.start(self._scratch)
+        self._ending = threading.Lock()
 
     def ask(self, job: Job | Task, contents: Contents) -> Reply:
-        requests, replies = self.process.stdin, self.process.stdout
-        assert requests and replies
+        request = pickle.dumps((job, {digest: contents[digest] for digest in job.files.values()}))
         try:
-            pickle.dump(
-                (job, {digest: contents[digest] for digest in job.files.values()}), requests
-            )
-            requests.flush()
-            reply: Reply = pickle.load(replies)
-        except (OSError, EOFError, pickle.UnpicklingError):
+            self._executor.submit(_work, request, self._scratch).result()
+            with (self._scratch / _REPLY).open("rb") as file:
+                reply: Reply = pickle.load(file)
+        except (BrokenProcessPool, ShutdownExecutorError):
             return Outcome(error=f"The worker process died ({self._cause()}).", lost=True), None
+        except (Exception, SystemExit) as error:
+            cause = f"{type(error).__name__}: {error}"
+            return Outcome(error=f"The worker process failed ({cause}).", lost=True), None
         return reply
 
     def _cause(self) -> str:
-        with suppress(subprocess.TimeoutExpired):
-            self.process.wait(5)
-        self.process.kill()
-        code = self.process.wait()
+        self.kill()
+        code = self.process.exitcode or 0
         if code < 0:
             return f"signal {-code}, {signal.strsignal(-code)}"
         lines = []
         with suppress(OSError):
-            lines = self._log.read_text(errors="replace").strip().splitlines()[-1:]
-        return ": ".join([f"exit code {code}", *lines])
+            log = (self._scratch / isolation.LOG).read_text("utf-8", errors="replace")
+            lines = log.strip().splitlines()[-1:]
+        # Windows tells of a crash by a status such as 0xC0000005.
+        return ": ".join([f"exit code {code}" if code < 2**31 else f"status 0x{code:X}", *lines])
+
+    def kill(self) -> None:
+        with self._ending:
+            self._executor.shutdown(kill_workers=True)
 
     def close(self) -> None:
-        self.process.kill()
-        self.process.wait()
-        for pipe in filter(None, (self.process.stdin, self.process.stdout)):
-            with suppress(OSError):
-                pipe.close()
-        self._scratch.cleanup()
+        self.kill()
+        self._folder.cleanup()
+        isolation.forget(self._scratch)
 
 
 class Crew:
@@ -114,7 +108,7 @@ class Crew:
         with self._lock:
             if self._closed:
                 raise SimulationError("The study has ended.")
-            while self._idle and self._idle[-1].process.poll() is not None:
+            while self._idle and not self._idle[-1].process.is_alive():
                 self._idle.pop().close()
             try:
                 worker = self._idle.pop() if self._idle else _Worker()
@@ -129,7 +123,7 @@ class Crew:
         with self._lock:
             self._closed = True
             for worker in self._busy:
-                worker.process.kill()
+                worker.kill()
             while self._idle:
                 self._idle.pop().close()
 

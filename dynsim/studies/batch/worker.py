@@ -1,14 +1,10 @@
-"""The program that a worker process runs: jobs come in, replies go out."""
+"""What a worker process does with a job."""
 
 import logging.handlers
-import os
 import pickle
-import queue
 import re
-import shutil
 import sys
 import tempfile
-import threading
 from pathlib import Path
 from typing import Any
 
@@ -23,31 +19,14 @@ from dynsim.studies.batch.jobs import CODE, POWER, Contents, Job, Outcome, Reply
 _NOT_FIGURES = ("run.name", "run.description")
 
 
-def serve(requests: int, replies: int, scratch: Path) -> None:
-    """Answer jobs until the other end of `requests` closes, which also ends a run in hand."""
-    waiting: queue.SimpleQueue[tuple[Job | Task, Contents]] = queue.SimpleQueue()
-
-    def listen() -> None:
-        try:
-            with os.fdopen(requests, "rb") as pipe:
-                while True:
-                    waiting.put(pickle.load(pipe))
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
-            os._exit(0)
-
-    threading.Thread(target=listen, daemon=True).start()
-    with os.fdopen(replies, "wb") as pipe:
-        while True:
-            job, contents = waiting.get()
-            with tempfile.TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder:
-                place = Path(folder).resolve()
-                reply = _answer(job) if isinstance(job, Task) else perform(job, contents, place)
-                pickle.dump(reply, pipe)
-            pipe.flush()
+def answer(job: Job | Task, contents: Contents, scratch: Path) -> Reply:
+    if isinstance(job, Task):
+        return _call(job)
+    with tempfile.TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder:
+        return perform(job, contents, Path(folder))
 
 
-def _answer(task: Task) -> Reply:
+def _call(task: Task) -> Reply:
     try:
         return Outcome({"answer": task.call()}), None
     except (InputError, SimulationError) as error:
