@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dynsim import clock
+from dynsim.control.scheduler import Scheduler
 from dynsim.engine.model import Floats
 from dynsim.engine.stepper import Stepper
 from dynsim.simulation.case import Case
@@ -72,6 +73,8 @@ class Years:
     def _totals(self, state: Floats) -> dict[tuple[str, str, int | None], float]:
         plant, run = self._case.plant, self._case.spec
         summary = plant.ledger.summary(plant.model, state)
+        if isinstance(planner := self._case.dispatcher or self._case.policy, Scheduler):
+            summary["operation"] |= planner.figures()
         names = [f"{section}.{name}" for section in summary for name in summary[section]]
         adds = {
             n for kind in run.known for n, a in kind.figure_kinds(run.resolved, names).items() if a

@@ -190,3 +190,11 @@ def test_a_price_limit_gives_any_rule_a_threshold(market):
 def test_keys_that_conflict_are_refused(market, sections, message):
     with pytest.raises(InputError, match=message):
         market([CHEAP] * 2, **sections)
+
+
+def test_each_year_of_a_long_run_counts_its_own_plans():
+    keys = {"time_limit_s": 0, "replan_h": 24 * 20, "stage_s": 86400}
+    summary = simulate([3.0] * 731, 86400, fleet={"policy": "scheduler"}, operation=keys).summary
+    years = [year["operation"] for year in summary["years"]]
+    # A plan on every twentieth day, from day 0: 19 before day 365, and 18 more before day 730.
+    assert [(year["plans"], year["fallbacks"]) for year in years] == [(19, 19), (18, 18)]
