@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from copy import copy
 from dataclasses import replace
 from datetime import tzinfo
@@ -44,6 +44,7 @@ class SeriesReader:
 
     `section` is that of the run file, for messages. `lone_step` is how long a single row lasts.
     `position` is the latitude and the longitude of the site, for a file that has many places.
+    `renamed` gives the keys that the section has under other names.
     """
 
     def __init__(
@@ -52,10 +53,12 @@ class SeriesReader:
         section: str | None = None,
         lone_step: float = 300,
         position: tuple[float, float] | None = None,
+        renamed: Mapping[str, str] | None = None,
     ) -> None:
         if keys.file is None:
             raise InputError(f"{section}.file is missing. Name a file with the series there.")
         self.source = Source(keys, Path(keys.file).name, section, position=position)
+        self.source.renamed = renamed or {}
         self._lone_step = math.ceil(lone_step)
         sheets, self._sha256 = files.load(Path(keys.file), self.source)
         self.table = open_table(sheets, self.source)

@@ -1,6 +1,6 @@
 """What a user says about a series file, and how the reader answers."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
@@ -75,6 +75,8 @@ class Source:
     """The latitude and the longitude of the run's site."""
     members: list[tuple[int, str]] = field(default_factory=list)
     """Where several files are joined: the lines before each, and its name."""
+    renamed: Mapping[str, str] = field(default_factory=dict)
+    """The keys that the section has under other names."""
 
     def option(self, key: str, example: str = "") -> str:
         """How this user sets `key`."""
@@ -82,7 +84,7 @@ class Source:
         if self.section is None:
             return flag
         section = self.host if self.host and key not in _OF_A_COLUMN else self.section
-        setting = f"{section}.{key}={example}".removesuffix("=")
+        setting = f"{section}.{self.renamed.get(key, key)}={example}".removesuffix("=")
         has_flag = section == "wind" and key in ("column", "unit", "timezone")
         return f"{flag} (the key wind.{key})" if has_flag else f"--set {setting}"
 

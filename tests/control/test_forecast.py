@@ -132,3 +132,16 @@ def test_an_observation_stays_a_record_of_numbers_and_its_forecasts_are_its_own(
 def test_bad_keys_are_refused_by_name(watch, keys, message):
     with pytest.raises(InputError, match=message):
         watch(**keys)
+
+
+@pytest.mark.parametrize(
+    ("keys", "advised"),
+    [
+        ({"price_column": "absent"}, "price_column"),
+        ({"supply_column": "absent"}, "supply_column"),
+        ({"price_column": "price_forecast_eur_mwh", "price_unit": "furlongs"}, "price_unit"),
+    ],
+)
+def test_advice_on_a_column_names_the_key_of_its_series(watch, keys, advised):
+    with pytest.raises(InputError, match=rf"--set forecast\.{advised} "):
+        watch(**keys)

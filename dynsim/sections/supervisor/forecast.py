@@ -158,9 +158,12 @@ class Forecast(Section):
 
     def _read(self, name: str, inputs: Resampler, run: Configuration) -> Floats:
         keys = self.keys
-        unit = keys.unit if name == "supply" else getattr(keys, f"{name}_unit")
+        renamed = {key: f"{name}_{key}" for key in ("column", "unit")}
+        renamed = {key: own for key, own in renamed.items() if hasattr(keys, own)}
+        unit = getattr(keys, renamed.get("unit", "unit"))
         own = keys.model_copy(update={"column": keys.column_of(name), "unit": unit})
-        reading = SeriesReader(own, self.name, inputs.period.step).read(_QUANTITIES[name])
+        reader = SeriesReader(own, self.name, inputs.period.step, renamed=renamed)
+        reading = reader.read(_QUANTITIES[name])
         if name == "supply":
             return supply_of(reading, inputs, run, self.name)
         factor = 1.0
