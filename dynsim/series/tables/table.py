@@ -208,15 +208,30 @@ def _largest_table(
                     is_whole = not source.stamped and len(row.cells) >= layout.width
                     inside = 0 < place < len(lines) or (is_whole and any(headers.values()))
                     _refuse_data(row, layout, source, inside)
+    is_counted = source.stamped and layout.anchor_kind is not Kind.DATE
+    if (header := headers[starts[best]]) and is_counted:
+        _note_ends(others, lines[mine][[0, -1]], header, layout, source)
     return headers[starts[best]], mine
+
+
+def _note_ends(rows: list[Row], ends: Ints, header: Header, layout: Layout, source: Source) -> None:
+    """A row at either end whose count of time is broken may well be a note, so it is no error."""
+    beside = {ends[0] - 1, ends[1] + 1} - {header.lines[0]}
+    for row in (row for row in rows if row.line in beside and len(row.cells) >= layout.width):
+        if _has_values(row):
+            stamp = quoted(row.cells[layout.anchor])
+            source.notice(f"{source.line(row.line)} is left out, since {stamp} is not a time.")
+
+
+def _has_values(row: Row) -> bool:
+    is_note = row.is_comment or says(" ".join(row.cells[:2]), _SUMMARY)
+    return not is_note and len(row.cells) > 1 and row.holds(Kind.NUMBER)
 
 
 def _refuse_data(row: Row, layout: Layout, source: Source, inside: bool) -> None:
     """A row with values and a broken stamp is not skipped as if it were a title."""
     stamp = "".join(row.cells[layout.anchor : layout.anchor + 1])
-    if row.is_comment or says(" ".join(row.cells[:2]), _SUMMARY) or not row.holds(Kind.NUMBER):
-        return
-    if len(row.cells) > 1 and (inside or re.match(r"0+[-/.:]\w", shape_of(stamp))):
+    if _has_values(row) and (inside or re.match(r"0+[-/.:]\w", shape_of(stamp))):
         is_number = not source.stamped and layout.anchor_kind is Kind.NUMBER
         expected = "a number" if is_number else "a time stamp"
         raise source.error(f"{quoted(stamp)} is not {expected} like those of other rows.", row.line)

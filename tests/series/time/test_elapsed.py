@@ -61,3 +61,11 @@ def test_uneven_rows_hold_until_the_next_and_a_pause_is_a_gap(read):
 def test_energy_of_fast_rows_is_that_of_each_row(read):
     text = "time_s,energy (kWh)\n" + "".join(f"{half / 2},1\n" for half in range(6))
     assert_allclose(read(text).values, [7.2] * 3)
+
+
+@pytest.mark.parametrize("broken", ["O", "0x", "n/a", "error", ""])
+def test_a_first_or_last_row_with_a_broken_time_is_left_out_with_a_notice(read, broken):
+    for times, line in (([broken, 10, 20, 30], 2), ([0, 10, 20, broken], 5)):
+        found = read(log("time_s", times))
+        assert len(found.values) == 3
+        assert f'line {line} is left out, since "{broken}"' in found.notices
