@@ -69,4 +69,5 @@ class Flow(NamedTuple):
 
 # The power bus is two nodes, so that a generator that runs on its hydrogen makes no loop.
 BUS, LOADS = "Power bus", "Loads"
+SURPLUS = "Surplus"
 MWH_PER_KG, MWH_PER_NM3 = (units.MWH.from_si(LHV_H2 * u.scale) for u in (units.H2_KG, units.NM3))

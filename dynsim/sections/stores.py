@@ -92,7 +92,7 @@ class Tank(Section):
         display.SOC_DURATION.showing(Trace("tank/soc", "Tank", BLUE)),
         display.compared(4, "Tank SOC\n0 to 1", "tank/soc"),
     )
-    flows = {"surplus_nm3": Flow("Hydrogen", "Surplus", "loss", display.MWH_PER_NM3)}
+    flows = {"surplus_nm3": Flow("Hydrogen", display.SURPLUS, "loss", display.MWH_PER_NM3)}
 
     @property
     def pressure(self) -> tank.Vessel | None:

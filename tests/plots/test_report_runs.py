@@ -7,7 +7,7 @@ import dynsim
 from dynsim import bundled
 from dynsim.plots.report.energy import energy_flows
 from dynsim.plots.report.page import write_report
-from tests.plants import wind_mw
+from tests.plants import dated, wind_mw
 
 # 33.32 kWh/kg and 9.947 kWh/Nm³ are the lower heating values of hydrogen and methane.
 HYDROGEN_MWH_KG, METHANE_MWH_NM3 = 0.03332, 0.009947
@@ -31,3 +31,16 @@ def test_the_flows_of_a_bundled_run_need_no_unnamed_rest(name, interpreted_super
     assert mwh.get(("Electrolyzers", "Hydrogen"), 0) == pytest.approx(made, rel=1e-3)
     methane = METHANE_MWH_NM3 * summary.get("methanation", {}).get("methane_nm3", 0)
     assert mwh.get(("Methanation", "Methane"), 0) == pytest.approx(methane, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("consumer", "target", "carrier"),
+    [({}, "Sold", "hydrogen"), ({"offtake": {"demand_kg_h": 1}}, "Surplus", "loss")],
+)
+def test_hydrogen_is_surplus_only_beside_a_consumer(
+    consumer, target, carrier, interpreted_supervisor
+):
+    summary = dynsim.simulate({"fleet": {}, **consumer}, power=dated([3.0] * 4, 3600)).summary
+    left = summary["fleet"]["hydrogen_kg"] - summary.get("offtake", {}).get("served_kg", 0)
+    (flow,) = (flow for flow in energy_flows(summary) if flow.target in ("Sold", "Surplus"))
+    assert flow[1:] == (target, carrier, pytest.approx(HYDROGEN_MWH_KG * left, rel=1e-3))

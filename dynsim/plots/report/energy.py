@@ -3,18 +3,22 @@
 from collections import defaultdict
 from typing import Any
 
-from dynsim.display import BUS, LOADS, Flow
+from dynsim.display import BUS, LOADS, SURPLUS, Flow
 from dynsim.sections import SECTIONS
 
 # A flow below this share of the largest is not drawn.
 _NEGLIGIBLE = 1e-6
+# As in the economics, a plant with nothing to take its hydrogen sells it.
+_SOLD = "Hydrogen", "Sold", "hydrogen"
 
 
 def energy_flows(summary: dict[str, Any]) -> list[Flow]:
     links: dict[tuple[str, str, Any], float] = defaultdict(float)
+    sells_all = not _has_consumer(summary)
     for kind in (kind for kind in SECTIONS if kind.name in summary):
         for figure, flow in kind.flows.items():
-            links[flow[:3]] += flow.mwh * (summary[kind.name].get(figure) or 0)
+            link = _SOLD if sells_all and flow.target == SURPLUS else flow[:3]
+            links[link] += flow.mwh * (summary[kind.name].get(figure) or 0)
     generates = any(link[1:] == (LOADS, "power") for link in links)
     for node, (source, sink, carrier, _) in (r for k in SECTIONS for r in k.remainders.items()):
         rest = sum(mwh * ((to == node) - (start == node)) for (start, to, _), mwh in links.items())
@@ -26,3 +30,9 @@ def energy_flows(summary: dict[str, Any]) -> list[Flow]:
     ]
     least = _NEGLIGIBLE * max(flow.mwh for flow in flows)
     return [flow for flow in flows if flow.mwh > least and flow.source != flow.target]
+
+
+def _has_consumer(summary: dict[str, Any]) -> bool:
+    """Of hydrogen. A user's component that takes some is known by its figure of what it lacked."""
+    bundled = any(kind.hydrogen_use and kind.name in summary for kind in SECTIONS)
+    return bundled or any("unserved_kg" in figures for figures in summary.values())
