@@ -1,12 +1,16 @@
 """Options and output that several commands share."""
 
+import glob
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import typer
 
+from dynsim import shell
 from dynsim.errors import InputError
+
+Name = TypeVar("Name", str, Path)
 
 RunName = Annotated[str, typer.Argument(metavar="RUN", help="A bundled run or a TOML file.")]
 ResultFile = Annotated[Path, typer.Argument(metavar="FILE.h5", help="A result.", readable=False)]
@@ -35,6 +39,17 @@ def option(metavar: str, text: str, *names: str, default: Any = None) -> Any:
 
 def flag(name: str, text: str) -> Any:
     return typer.Option(False, name, help=text)
+
+
+def matching(names: list[Name]) -> list[Name]:
+    """The files that fit each pattern, for which the shells of Windows do not look."""
+    if not shell.WINDOWS:
+        return names
+    found: list[Name] = []
+    for name in names:
+        files = glob.glob(str(name).replace("[", "[[]"))  # noqa: PTH207
+        found += [type(name)(file) for file in sorted(files)] or [name]
+    return found
 
 
 def overrides_from(settings: list[str] | None) -> dict[str, Any]:

@@ -40,6 +40,7 @@ def size_island(
 
     shares, plot = _shares(wind_shares), plot or out.with_suffix(".png")
     table_path(out)
+    names = common.matching(names or [])
     systems = sizing.load_systems(names or comparison.BUNDLED, common.overrides_from(settings))
     prepare(out)
     common.check_picture(plot)

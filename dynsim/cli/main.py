@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 import dynsim
-from dynsim import paths
+from dynsim import paths, shell
 from dynsim.cli import (
     analysis,
     bench,
@@ -33,7 +33,7 @@ from dynsim.cli import (
 )
 from dynsim.errors import InputError, SimulationError, logger
 
-_UNWRITABLE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF, errno.EPIPE)
+_UNWRITABLE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF)
 
 app = typer.Typer(
     add_completion=False,
@@ -95,12 +95,14 @@ def _output_errors() -> Iterator[None]:
             if sys.stdout:
                 sys.stdout.flush()
     except OSError as error:
-        if error.filename or error.errno not in _UNWRITABLE:
+        # Windows calls a pipe that has lost its reader an invalid argument.
+        unread = error.errno == errno.EPIPE or (shell.WINDOWS and error.errno == errno.EINVAL)
+        if error.filename or not (unread or error.errno in _UNWRITABLE):
             raise
         # What is still buffered would fail again as Python ends.
         with suppress(OSError, ValueError):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if error.errno == errno.EPIPE:
+        if unread:
             sys.exit(1)
         raise SimulationError(f"The output cannot be written: {error.strerror}.") from None
 
@@ -110,7 +112,11 @@ def main(arguments: list[str] | None = None) -> None:
     """Exit with 2 on bad input, and with 1 if a run stops partway."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors=shell.PLAINER)
+    if arguments is None and shell.WINDOWS:
+        # Left to find them, Typer would also expand the pattern in --power "2021*.csv", and the
+        # $ and % in any value.
+        arguments = [os.path.expanduser(word) for word in sys.argv[1:]]  # noqa: PTH111
     handler, level = _Notices(), logger.level
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)

@@ -57,8 +57,7 @@ def _quiet_solver() -> Iterator[None]:
             os.dup2(nowhere.fileno(), 1)
         yield
     finally:
-        if os.name == "posix":
-            ctypes.CDLL(None).fflush(None)
+        ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
         os.dup2(kept, 1)
         os.close(kept)
 

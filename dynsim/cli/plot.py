@@ -35,6 +35,7 @@ def plot(
     from dynsim.plots import time_plot
     from dynsim.plots.windows import windows_of
 
+    files = common.matching(files)
     days = [*["seasonal"] * seasonal_days, *["typical"] * typical_days, *(day or [])] or None
     if days and (start or end):
         option_name = "--seasonal-days" if seasonal_days else "--day" if day else "--typical-days"

@@ -37,6 +37,7 @@ def report(
     """Write results as one web page that works offline."""
     from dynsim.plots.report.page import write_report
 
+    files = common.matching(files)
     out = out or files[0].with_suffix(".html")
     write_report(files, out)
     common.tell(f"Wrote {out} ({out.stat().st_size / 1e6:.1f} MB).")

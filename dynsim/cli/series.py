@@ -1,10 +1,10 @@
 """Commands that read a series."""
 
-import shlex
 from typing import Any
 
 import typer
 
+from dynsim import shell
 from dynsim.cli import common
 from dynsim.cli.common import argument, option
 from dynsim.errors import InputError
@@ -63,7 +63,7 @@ def inspect(
         print(_as_text(reading.report()))
         further = keys.model_fields_set - {"file", "column", "unit", "timezone"}
         if further and kind.name == "power":
-            settings = (shlex.quote(f"wind.{key}={given[key]}") for key in sorted(further))
+            settings = (shell.command(f"wind.{key}={given[key]}") for key in sorted(further))
             print(f"\nIn a run, write: --set {' --set '.join(settings)}")
     try:
         reading.accept_gaps(reading.series.start, reading.series.end)

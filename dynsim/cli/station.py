@@ -1,10 +1,10 @@
 """The command that sizes a refuelling station."""
 
-import shlex
 from pathlib import Path
 
 import typer
 
+from dynsim import shell
 from dynsim.cli import common, designs
 from dynsim.cli.common import option
 from dynsim.errors import InputError
@@ -77,7 +77,7 @@ def size_station(
     command = ["dynsim", "run", name]
     for key, value in (overrides | figures["design"]).items():
         command += ["--set", f"{key}={str(value).lower() if isinstance(value, bool) else value}"]
-    print(f"To run it: {shlex.join(command)}")
+    print(f"To run it: {shell.command(*command)}")
 
 
 def _require_positive(most: float, **options: float | None) -> None:

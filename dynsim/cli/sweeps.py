@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from dynsim import shell
 from dynsim.cli import common, designs
 from dynsim.cli.common import argument, option
 from dynsim.errors import InputError, SimulationError
@@ -83,7 +84,8 @@ def sweep(
         try:
             plot_sweep(out, plot, figures)
         except InputError as error:
-            raise InputError(f"{error} To draw it now: dynsim plot-sweep {out}") from None
+            again = shell.command("dynsim", "plot-sweep", out)
+            raise InputError(f"{error} To draw it now: {again}") from None
 
 
 @app.command()

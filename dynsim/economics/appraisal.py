@@ -6,7 +6,7 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from dynsim import bundled, clock
+from dynsim import bundled, clock, shell
 from dynsim.economics import stored
 from dynsim.economics.facts import Facts, facts_of
 from dynsim.economics.figures import evaluate
@@ -116,8 +116,8 @@ def _opened(
         facts, assessed = facts_of(document, summary), summary | {"notices": notices}
     elif needs_simulation(name := fspath(subject)):
         raise InputError(
-            f"{name} describes a plant, which must be simulated first: dynsim run {name}. "
-            "Then name the result file."
+            f"{name} describes a plant, which must be simulated first: "
+            f"{shell.command('dynsim', 'run', name)}. Then name the result file."
         )
     elif rules:
         raise InputError(f"[{next(iter(rules))}] needs a result, but {name} holds only accounts.")

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from dynsim import bundled, clock, paths
+from dynsim import bundled, clock, paths, shell
 from dynsim.errors import InputError
 from dynsim.parameters.validate import suggestion
 
@@ -79,7 +79,8 @@ def read_toml(path: Path) -> Document:
         if "\\" in quoted:
             quoted += " (write a path with / or in 'single quotes')"
         if path.suffix.lower() in (".csv", ".tsv"):
-            raise InputError(f"{path} is not TOML. To run a series, add: --power {path}") from None
+            remedy = shell.command("--power", path)
+            raise InputError(f"{path} is not TOML. To run a series, add: {remedy}") from None
         raise InputError(f"{path} is not valid TOML. {error}{quoted}") from None
 
 
