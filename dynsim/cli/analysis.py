@@ -56,17 +56,18 @@ def days(
 ) -> None:
     """Print the figures of each day: by default of the solstices and equinoxes."""
     from dynsim.analysis.day_table import day_figures
-    from dynsim.results.disk import replacing
+    from dynsim.results.disk import refuse_held, write_csv
 
     if out and out.suffix.lower() != ".csv":
         raise InputError(f"{out} must end in .csv.")
+    if out:
+        refuse_held(out)
     chosen = [*(day or []), *["typical"] * typical_days] or ["seasonal"]
     table = day_figures(
         file, chosen[0] if len(chosen) == 1 else chosen, timezone=timezone, units=units
     )
     if out:
-        with replacing(out) as draft:
-            table.to_csv(draft, lineterminator="\n")
+        write_csv(out, table.to_csv(lineterminator="\n"))
         common.tell(f"Wrote {out}.")
     if as_json:
         common.print_json({"days": _records(table)})

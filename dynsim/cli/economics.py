@@ -45,9 +45,12 @@ def economics(
     """Price a result, at its own prices or new ones, without simulating again."""
     from dynsim.economics.appraisal import appraise
     from dynsim.economics.export import export_cash_flows
+    from dynsim.results.disk import refuse_held
     from dynsim.results.money_text import render_economics
     from dynsim.results.text import render_sections
 
+    if out:
+        refuse_held(out)
     found = appraise(subject, prices=prices, overrides=common.overrides_from(settings))
     certified = {"certification": found.certification} if found.certification else {}
     if out:

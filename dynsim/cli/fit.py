@@ -32,13 +32,15 @@ def fit(
     as_json: common.Json = False,
 ) -> None:
     """Fit an electrolyzer model to a polarization curve, or to the logs of a plant."""
-    from dynsim.results.disk import prepare
+    from dynsim.results.disk import prepare, refuse_held
     from dynsim.studies.fitting import fit as fitting
     from dynsim.studies.fitting.outcome import check_model_path
 
     check_model_path(out)
+    plot = plot or out.with_suffix(".png")
+    refuse_held(plot)
     found = fitting.fit(
-        files,
+        common.matching(files),
         part=part,
         base=base,
         overrides=common.overrides_from(settings),
@@ -50,7 +52,6 @@ def fit(
         decimal=decimal,
         date_order=date_order,
     )
-    plot = plot or out.with_suffix(".png")
     prepare(out)
     found.plot(plot)
     found.save(out)

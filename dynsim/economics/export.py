@@ -7,7 +7,7 @@ import pandas as pd
 
 from dynsim.economics.appraisal import Appraisal
 from dynsim.errors import InputError
-from dynsim.results.disk import replacing
+from dynsim.results.disk import replacing, write_csv
 from dynsim.results.export import flattened
 
 
@@ -15,13 +15,12 @@ def export_cash_flows(appraisal: Appraisal, path: Path) -> None:
     table = appraisal.cash_flows.copy()
     table.insert(0, "currency", appraisal.summary["currency"])
     if path.suffix.lower() == ".csv":
-        content = table.to_csv(lineterminator="\n").encode()
+        write_csv(path, table.to_csv(lineterminator="\n"))
     elif path.suffix.lower() == ".xlsx":
-        content = _workbook(table, appraisal)
+        with replacing(path) as draft:
+            draft.write_bytes(_workbook(table, appraisal))
     else:
         raise InputError(f"{path} must end in .csv or .xlsx.")
-    with replacing(path) as draft:
-        draft.write_bytes(content)
 
 
 def _workbook(table: pd.DataFrame, appraisal: Appraisal) -> bytes:

@@ -1,6 +1,8 @@
 """Writing that leaves an earlier file intact, and files that keep HDF5 from crash and hang."""
 
+import codecs
 import io
+import itertools
 import os
 import shutil
 import struct
@@ -11,6 +13,7 @@ from typing import Any
 
 from dynsim import paths
 from dynsim.errors import InputError
+from dynsim.results import sharing
 
 _PICTURES = (".png", ".svg", ".pdf")
 # A number and a size in bytes. The header of a heap has its size in the same place.
@@ -20,8 +23,22 @@ _HEAP_ENTRY = struct.Struct("<H6xQ")
 def prepare(path: Path) -> Path:
     """The guard of all that is written. Gives the real file, in a folder that exists.
 
-    It refuses an input of the command in hand, and a file that is write-protected.
+    It refuses an input of the command in hand, and a file that is write-protected or held open.
     """
+    target = _writable(path)
+    refuse_held(path)
+    return target
+
+
+def refuse_held(path: Path) -> None:
+    if sharing.is_held(paths.user_path(path)):
+        raise InputError(
+            f"{path} is open in a program, such as Excel or a viewer, and cannot be replaced. "
+            "Close it there, or name another file."
+        )
+
+
+def _writable(path: Path) -> Path:
     path = paths.user_path(path)
     try:
         if path.is_dir():
@@ -51,8 +68,11 @@ def prepare_picture(path: Path) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Give a draft to write, which takes the place of `path` only once it is whole."""
-    target = prepare(path)
+    """Give a draft to write, which takes the place of `path` only once it is whole.
+
+    Call `prepare` before the work. Here a file that is held open no longer stops the writing.
+    """
+    target = _writable(path)
     draft = target.with_name(f".draft-{os.urandom(4).hex()}{path.suffix}")
     try:
         with moved_when_whole(draft, target):
@@ -61,9 +81,27 @@ def replacing(path: Path) -> Iterator[Path]:
         raise InputError(f"{path} cannot be written: {error.strerror or error}.") from None
 
 
+def csv_mark(text: str) -> bytes:
+    """What a CSV file in UTF-8 that holds `text` begins with.
+
+    Without a byte order mark, Excel garbles all but ASCII. But some readers take the mark for a
+    part of the first name, so a file has it only where it is needed.
+    """
+    return b"" if text.isascii() else codecs.BOM_UTF8
+
+
+def write_csv(path: Path, text: str) -> None:
+    content = text.encode(errors="backslashreplace")
+    with replacing(path) as draft:
+        draft.write_bytes(csv_mark(content.decode()) + content)
+
+
 @contextmanager
 def moved_when_whole(draft: Path, target: Path) -> Iterator[None]:
-    """Move `draft` over `target` if the body succeeds, and remove it if not."""
+    """Move `draft` over `target` if the body succeeds, and remove it if not.
+
+    If a program holds `target`, the draft stays under a name that the error gives.
+    """
     try:
         yield
         # Otherwise a power cut could leave the new name on a file whose content never arrived.
@@ -71,8 +109,14 @@ def moved_when_whole(draft: Path, target: Path) -> Iterator[None]:
             os.fsync(file.fileno())
         with suppress(OSError):
             shutil.copymode(target, draft)
-        draft.replace(target)
+        sharing.replace(draft, target)
         paths.allow_replacing(target)
+    except sharing.HeldError as error:
+        names = (target.with_stem(f"{target.stem}-new{n or ''}") for n in itertools.count())
+        kept = next(name for name in names if not os.path.lexists(name))
+        with suppress(OSError):
+            draft = draft.rename(kept)
+        raise OSError(error.errno, f"{error.strerror}. The new file is {draft}") from None
     except BaseException:
         with suppress(OSError):
             draft.unlink()
@@ -116,6 +160,9 @@ class CheckedFile(io.FileIO):
 
     These heaps have no checksum, and HDF5 loops for ever on an entry of no length.
     """
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, opener=sharing.open_to_read)
 
     def readinto(self, buffer: Any) -> int:
         start, view = self.tell(), memoryview(buffer).cast("B")

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from dynsim import paths
 from dynsim.errors import InputError
 from dynsim.progress import progress_bar
-from dynsim.results.disk import replacing
+from dynsim.results.disk import csv_mark, prepare, replacing
 from dynsim.results.result import Result
 
 _CELLS_AT_ONCE = 500_000
@@ -52,6 +52,7 @@ def export(
             f"has {length:,} of {len(names):,}. "
             "Export to .csv, or choose a period with --from and --to."
         )
+    prepare(path)
     with replacing(path) as draft, progress_bar(path.name, length, progress, "rows") as show:
 
         def pieces() -> Iterator[_Piece]:
@@ -70,6 +71,7 @@ def export(
 
 def _write_csv(path: Path, names: list[str], pieces: Iterator[_Piece]) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(csv_mark("".join(names)).decode())
         csv.writer(file, lineterminator="\n").writerow(["time", *map(inert, names)])
         for times, columns in pieces:
             stamps = np.datetime_as_string(times, timezone="UTC").tolist()

@@ -184,7 +184,8 @@ def _outdoor_temperature(run: Configuration, reading: Reading | None, inputs: Re
     if any(section.outdoors for section in run.sections) or (unasked and inputs.sources):
         inputs.notices.append(
             "The supply has no outdoor temperature, so site.temperature_c is used: "
-            f"{site.written('temperature'):g} °C."
+            # In ASCII, so that the table of a usual sweep needs no byte order mark.
+            f"{site.written('temperature'):g} degrees Celsius."
         )
     return np.full(inputs.period.count, site.temperature)
 

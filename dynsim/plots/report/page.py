@@ -21,7 +21,7 @@ from dynsim.plots.report.series import Trajectories, compared
 from dynsim.plots.time_plot import plot
 from dynsim.plots.windows import shows_seasons
 from dynsim.results import tables
-from dynsim.results.disk import replacing
+from dynsim.results.disk import prepare, replacing
 from dynsim.results.result import Result
 from dynsim.results.store import open_result
 from dynsim.version import VERSION
@@ -38,6 +38,7 @@ def write_report(paths: Sequence[Path], out: Path) -> None:
             "To compare more, use dynsim sweep."
         )
     results = [open_result(path) for path in paths]
+    prepare(out)
     page = _page(results, _names(results, paths))
     with replacing(out) as draft:
         # A file's name may hold bytes that are not text.

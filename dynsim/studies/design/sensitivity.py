@@ -21,7 +21,7 @@ from dynsim.economics.appraisal import (
 from dynsim.errors import InputError, SimulationError, logger
 from dynsim.parameters.files import as_overrides
 from dynsim.progress import progress_bar
-from dynsim.results.disk import replacing
+from dynsim.results.disk import prepare, write_csv
 from dynsim.results.money_text import is_money
 from dynsim.results.result import Result
 from dynsim.runfile.prices import terms_of
@@ -177,8 +177,7 @@ def _written(table: pd.DataFrame, currency: str | None, path: Path | None) -> pd
     if currency:
         table["currency"] = currency
     if path:
-        with replacing(path) as draft:
-            table.to_csv(draft, lineterminator="\n")
+        write_csv(path, table.to_csv(lineterminator="\n"))
     return table
 
 
@@ -235,7 +234,10 @@ def _measuring(
             raise InputError("The supply cannot change without a new simulation. Name a run.")
         if plant["policy"] is not None or plant["components"]:
             raise InputError("A policy or a component needs a new simulation. Name a run.")
-        yield _Gauge(_repricer(subject, as_overrides(overrides), progress), figure)
+        reprice = _repricer(subject, as_overrides(overrides), progress)
+        if out:
+            prepare(out)
+        yield _Gauge(reprice, figure)
         return
     with Study(
         subject, **plant, overrides=overrides, jobs=jobs, scheduler=scheduler, out=out

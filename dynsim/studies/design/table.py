@@ -1,6 +1,7 @@
 """The table of a study: for each run its inputs, then `error`, then its figures."""
 
 import csv
+import io
 import json
 from collections.abc import Sequence
 from datetime import date, time
@@ -14,7 +15,7 @@ import pandas as pd
 from dynsim import paths
 from dynsim.errors import InputError
 from dynsim.parameters.validate import suggestion
-from dynsim.results.disk import replacing
+from dynsim.results.disk import write_csv
 from dynsim.results.export import inert
 from dynsim.studies.batch.jobs import Outcome
 from dynsim.studies.design.designs import Design, keys_in
@@ -81,11 +82,9 @@ def _cell(value: Any) -> Any:
 
 
 def _write(columns: dict[str, list[Any]], path: Path) -> None:
-    with (
-        replacing(path) as draft,
-        draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
-    ):
-        # With this line end the writer quotes text that holds either of its characters.
-        writer = csv.writer(file, lineterminator="\r\n")
-        for row in (columns, *zip(*columns.values(), strict=True)):
-            writer.writerow(inert(cell) if isinstance(cell, str) else cell for cell in row)
+    text = io.StringIO(newline="")
+    # With this line end the writer quotes text that holds either of its characters.
+    writer = csv.writer(text, lineterminator="\r\n")
+    for row in (columns, *zip(*columns.values(), strict=True)):
+        writer.writerow(inert(cell) if isinstance(cell, str) else cell for cell in row)
+    write_csv(path, text.getvalue())

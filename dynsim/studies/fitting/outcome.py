@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from dynsim import paths, units
 from dynsim.components.electrolyzer import Parameters
 from dynsim.errors import InputError
-from dynsim.results.disk import replacing
+from dynsim.results.disk import refuse_held, replacing
 from dynsim.studies.fitting.draft import KIND, rounded
 from dynsim.studies.fitting.estimation import CONFIDENCE, Interval
 from dynsim.studies.fitting.measurements import Measurements
@@ -53,6 +53,7 @@ def check_model_path(path: Path) -> None:
     if path.suffix.lower() != ".toml":
         raise InputError(f"--out names a model file, which ends in .toml, not {path}.")
     _spare_other_files(paths.user_path(path))
+    refuse_held(path)
 
 
 def _spare_other_files(path: Path) -> None:
