@@ -53,15 +53,15 @@ class Expectation:
         self._fading = np.exp(-self._edges[:-1] * step / settings.error_time)
         self.durations: Floats = np.diff(edges).astype(float) * step
 
-    def at(self, time: float, available: float) -> Floats:
+    def fill(self, expected: Floats, time: float, available: float) -> None:
         now = self._forecasts.now(time)
         if self._persistent:
             # The power stays as it is, but for a gust that has yet to last for five minutes.
             past = self.source.past(now, max(int(_GUST // self.step), 1))
-            lasting = min(available, past.min() + max(available - past[-1], 0))
-            expected = np.full(len(self.durations), lasting)
+            least = past.item(past.argmin())
+            expected[1:] = max(min(available, least + max(available - past.item(-1), 0)), 0)
         else:
             # What the forecast gets wrong about the present fades with the lead time.
             means = self.source.means(now, self._edges)
-            expected = means + (available - means[0]) * self._fading
-        return np.append(available, np.maximum(expected[1:], 0))
+            np.maximum(means + (available - means[0]) * self._fading, 0, out=expected)
+        expected[0] = available

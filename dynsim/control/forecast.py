@@ -75,7 +75,8 @@ class Source:
 
     def means(self, now: int, edges: Steps) -> Floats:
         """Between `edges`, which count steps from `now` and begin with 0."""
-        means: Floats = np.add.reduceat(self.ahead(now, edges[-1]), edges[:-1]) / np.diff(edges)
+        sums = np.add.reduceat(self.ahead(now, int(edges[-1])), edges[:-1])
+        means: Floats = sums / (edges[1:] - edges[:-1])
         return means
 
 
@@ -95,7 +96,8 @@ class Foresight(Source):
     def means(self, now: int, edges: Steps) -> Floats:
         if now + edges[-1] > len(self._series):
             return super().means(now, edges)
-        means: Floats = np.diff(self._sums[now + edges]) / np.diff(edges)
+        sums = self._sums[now:][edges]
+        means: Floats = (sums[1:] - sums[:-1]) / (edges[1:] - edges[:-1])
         return means
 
 

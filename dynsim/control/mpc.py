@@ -7,6 +7,7 @@ are not states of the plan.
 """
 
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,6 +49,9 @@ class _Seen(NamedTuple):
     ageing_mv: Expr
 
 
+_seen_in = attrgetter(*_Seen._fields)
+
+
 class Mpc:
     """Plan starts, stops and standby over a forecast, by dynamic programming in every step.
 
@@ -74,14 +78,14 @@ class Mpc:
         self._plan = bound(plan, [*given, self._curves, self._order], [self._action])
 
     def __call__(self, observation: Observation) -> Action:
-        np.concatenate([getattr(observation, name) for name in _Seen._fields], out=self._seen)
+        np.concatenate(_seen_in(observation), out=self._seen)
         available = units.MW.to_si(observation.available_mw)
-        self._expected[:] = self._forecast.at(observation.time_s, available)
+        self._forecast.fill(self._expected, observation.time_s, available)
         self._survey()
         self._order[:] = self._key.argsort(kind="stable")
         self._plan()
-        power, mode = self._action.reshape(2, -1).copy()
-        return Action(power, mode)
+        action, count = self._action.copy(), len(self._order)
+        return Action(action[:count], action[count:])
 
 
 def _survey(p: electrolyzer.Parameters, x: _Seen, available: Expr) -> list[Expr]:

@@ -25,6 +25,7 @@ _NUMBERS = [*_FIELDS[2 : _FIELDS.index("mode")], _FIELDS[-1]]
 _ARRAYS = _FIELDS[_FIELDS.index("mode") : -1]
 _observation: Callable[..., Observation] = Observation
 _FOR_EACH = ("power_mw", "mode")
+_MODES, _USUAL = {0, 1, 2, 3}, (np.dtype(float), np.dtype(np.int64))
 
 
 class PythonLoop:
@@ -128,7 +129,7 @@ class PythonLoop:
             problem = "the shape is wrong: " * numeric + f"it must be {wanted}"
         elif not all(map(math.isfinite, values := array.ravel().tolist())):
             problem = "NaN and infinity are not commands"
-        elif name == "mode" and not {0, 1, 2, 3}.issuperset(values):
+        elif name == "mode" and not _MODES.issuperset(values):
             problem = "a mode is 0 (off), 1 (standby) or 2 (on)"
         else:
             return array
@@ -142,5 +143,7 @@ def _plain(name: str, value: Any, slot: Floats) -> bool:
     """A quick test that the usual commands pass, and that lets no wrong one through."""
     if type(value) is float:
         return name not in _FOR_EACH and math.isfinite(value)
-    fits = type(value) is np.ndarray and value.dtype is slot.dtype and value.shape == slot.shape
-    return fits and name != "mode" and math.isfinite(sum(value.tolist()))
+    if not (type(value) is np.ndarray and value.dtype in _USUAL and value.shape == slot.shape):
+        return False
+    values = value.tolist()
+    return _MODES.issuperset(values) if name == "mode" else math.isfinite(sum(values))

@@ -147,6 +147,8 @@ def test_a_tripped_unit_is_off_and_unavailable_until_it_is_purged():
         (None, "None.*4 numbers"),
         (["1", "1", "1", "1"], "4 numbers"),
         (Action([0] * 4, mode=[7, 0, 0, 0]), "a mode is"),
+        (Action([0] * 4, mode=np.array([7, 0, 0, 0])), "a mode is"),
+        (Action([0] * 4, mode=np.array([0, 1.5, 0, 0])), "a mode is"),
         (Action([0] * 4, battery_mw=math.nan), "battery_mw.*NaN"),
     ],
 )
