@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
+from dynsim.engine.compile import compiled
 from scipy.integrate import solve_ivp
 
 import dynsim
@@ -14,7 +15,6 @@ from benchmarks.timing import side_by_side
 from dynsim.components.electrolyzer import ELECTROLYZER
 from dynsim.components.methanation import METHANATION
 from dynsim.engine.buffers import bound
-from dynsim.engine.compile import compiled
 from dynsim.engine.dormand_prince import NODES, TOLERANCE
 from dynsim.engine.integrate import Symbolic, symbolic
 from dynsim.engine.stepper import Stepper

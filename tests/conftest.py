@@ -1,7 +1,6 @@
 """What all tests share.
 
-A test runs the product as it is, unless it asks for one of the cheaper engines below. The bundled
-years, the reference comparison and the comparisons of compiled with interpreted code never do.
+A test runs the product as it is, unless it asks for the interpreter.
 """
 
 import gc
@@ -14,21 +13,11 @@ from types import SimpleNamespace
 import pytest
 
 from dynsim.cli.main import main
-from dynsim.engine import compile as compiling
-from dynsim.engine import stepper
 from dynsim.studies.batch import processes
 from tests.plants import ROOT
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
-# As part of the source, this also gives the library a name of its own in the cache.
-UNOPTIMISED = """
-#if defined __clang__
-#pragma clang optimize off
-#elif defined __GNUC__
-#pragma GCC optimize ("O0")
-#endif
-"""
 
 
 def pytest_collection_finish():
@@ -45,31 +34,9 @@ def shared():
 
 
 @pytest.fixture
-def interpreted_supervisor(monkeypatch):
-    """For few steps of an unusual plant of usual components, which stay compiled."""
-    monkeypatch.setattr(stepper, "compiled", lambda *_: None)
-
-
-@pytest.fixture
-def interpreted(interpreted_supervisor, monkeypatch):
+def interpreted(monkeypatch):
     """For few steps of unusual components. Nothing is compiled."""
     monkeypatch.setenv("DYNSIM_CC", "none")
-
-
-@pytest.fixture
-def unoptimised(monkeypatch):
-    """For many steps of an unusual plant. Its supervisor is compiled without optimisation.
-
-    Gives the set of the libraries that are built so, to which a test may add a component's name.
-    """
-    labels, library_for = {"plant"}, compiling.library_for
-
-    def quickly(label, identity, source):
-        head = UNOPTIMISED if label in labels else ""
-        return library_for(label, head + identity, lambda: head + source())
-
-    monkeypatch.setattr(compiling, "library_for", quickly)
-    return labels
 
 
 @pytest.fixture(scope="session")

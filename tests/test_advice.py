@@ -10,8 +10,6 @@ import dynsim
 from dynsim.results.money_text import money_blocks
 from dynsim.studies.design.station import size_station
 
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
-
 
 def steady(mw, hours):
     return pd.Series(float(mw), pd.date_range("2025-01-01", periods=hours, freq="h", tz="UTC"))

@@ -15,7 +15,7 @@ from dynsim.sections.fleet import Fleet
 from tests.conftest import BLOCK
 from tests.plants import ROOT
 
-pytestmark = pytest.mark.usefixtures("unoptimised", "lasting_workers")
+pytestmark = pytest.mark.usefixtures("lasting_workers")
 
 DOCS = ROOT / "docs"
 PAGES = sorted([*ROOT.glob("*.md"), *DOCS.rglob("*.md")])

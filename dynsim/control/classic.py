@@ -12,13 +12,13 @@ from dynsim.control.dispatch import (
 )
 from dynsim.control.modes import STANDBY, is_called
 from dynsim.control.ranking import before, leading
-from dynsim.physics.expressions import Expr, ca, clip, where
+from dynsim.physics.expressions import Expr, ca, clip, running_sum, where
 
 
 def equal_split(fleet: FleetView, design: Design) -> Request:
     """Run as many units as the power allows, in a fixed order, and share it equally."""
     eligible = fleet.eligible
-    called = eligible * fleet.affords(ca.cumsum(eligible * fleet.min_power))
+    called = eligible * fleet.affords(running_sum(eligible * fleet.min_power))
     return Request(shared_equally(fleet, bridged(fleet, called)))
 
 

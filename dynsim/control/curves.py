@@ -10,7 +10,7 @@ from dynsim.components import electrolyzer
 from dynsim.control import score
 from dynsim.engine.symbols import flatten, with_symbols
 from dynsim.physics.constants import MOLAR_MASS_H2
-from dynsim.physics.expressions import Expr, ca, clip, where
+from dynsim.physics.expressions import Expr, ca, clip, running_sum, where
 
 # Assumption: a unit is loaded so that hydrogen in its oxygen settles below this share of the trip.
 _PURITY_MARGIN = 0.95
@@ -57,7 +57,7 @@ class Curve(NamedTuple):
     def queued(self, members: Expr) -> tuple[Self, Self]:
         """For each row, the sum of the `members` above it: without the row, and with it."""
         own = self.table * ca.repmat(members, 1, len(self))
-        joined = ca.cumsum(own, 0)
+        joined = running_sum(own)
         return self.of(ca.vertcat(ca.DM.zeros(1, len(self)), joined)[:-1, :]), self.of(joined)
 
     def hydrogen(self, offered: Expr) -> Expr:

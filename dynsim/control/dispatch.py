@@ -8,7 +8,7 @@ from dynsim.components import electrolyzer
 from dynsim.control.modes import Status, is_called
 from dynsim.engine.graph import Graph
 from dynsim.parameters import ParameterSet, quantity
-from dynsim.physics.expressions import Expr, ca, clip
+from dynsim.physics.expressions import Expr, ca, clip, running_sum
 
 # Sums of unit powers are compared with the supply to within this much rounding.
 ROUNDING = 1e-12
@@ -85,7 +85,7 @@ def bridged(fleet: FleetView, called: Expr) -> Expr:
     """Keep the running units on while one that is to take over is still starting."""
     waiting = ca.sum1(called * (1 - fleet.ready)) > 0
     leaving = (1 - called) * is_called(fleet.status.mode) * fleet.ready * fleet.able
-    floors = ca.dot(called * fleet.ready, fleet.min_power) + ca.cumsum(leaving * fleet.min_power)
+    floors = ca.dot(called * fleet.ready, fleet.min_power) + running_sum(leaving * fleet.min_power)
     return called + waiting * leaving * fleet.affords(floors)
 
 

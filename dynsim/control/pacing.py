@@ -10,7 +10,7 @@ import numpy as np
 
 from dynsim.control.dispatch import Design, FleetView, Policy, Request
 from dynsim.control.modes import is_called
-from dynsim.physics.expressions import Expr, ca, clip, where
+from dynsim.physics.expressions import Expr, ca, clip, running_sum, where
 
 
 def paced(rule: Policy) -> Policy:
@@ -51,7 +51,7 @@ def _with_young(fleet: FleetView, design: Design, power: Expr) -> Expr:
     others, floor = (power > 0) * (1 - young), fleet.ready * fleet.min_power
     called, claimed = 0, 0
     for members in (young, others * running, others * (1 - running)):
-        fits = members * fleet.affords(claimed + ca.cumsum(members * floor))
+        fits = members * fleet.affords(claimed + running_sum(members * floor))
         called, claimed = called + fits, claimed + ca.dot(fits, floor)
     return called * ca.fmax(power, fleet.min_power)
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from dynsim.control.dispatch import ROUNDING, FleetView
 from dynsim.control.modes import is_called
-from dynsim.physics.expressions import Expr, ca, clip, where
+from dynsim.physics.expressions import Expr, ca, clip, running_sum, where
 
 # A change below this share of the equipment's maximum is rounding, not a correction.
 _NOTICEABLE = 1e-9
@@ -44,8 +44,8 @@ def protect(fleet: FleetView, request: Expr) -> Safe:
     floor, running = asked * fleet.ready * fleet.min_power, is_called(fleet.status.mode)
     claimed = where(
         running,
-        ca.cumsum(floor * running),
-        ca.sum1(floor * running) + ca.cumsum(floor * (1 - running)),
+        running_sum(floor * running),
+        ca.sum1(floor * running) + running_sum(floor * (1 - running)),
     )
     kept = asked * ca.logic_or(1 - fleet.ready, claimed <= fleet.available * (1 + 2 * ROUNDING))
 

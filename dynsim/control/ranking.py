@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
-from dynsim.physics.expressions import Expr, ca, where
+from dynsim.physics.expressions import Expr, ca, running_sum, where
 
 Test: TypeAlias = Callable[..., Expr]
 """Takes one sum for each weight. Once false, it stays false for larger sums."""
@@ -29,7 +29,7 @@ def leading(key: Expr, weights: Sequence[Expr], wanted: Test, fitting: Test) -> 
 
 def before(weights: Expr) -> Expr:
     """For each unit, the sum of the weights of those with a lower number."""
-    return ca.cumsum(weights, 0) - weights
+    return running_sum(weights) - weights
 
 
 def _ahead_by_pairs(key: Expr, table: Expr) -> Expr:

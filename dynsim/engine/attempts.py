@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 from dynsim.engine.system import System, chosen, column
 from dynsim.physics.expressions import Expr, ca, clip, where
 
+TOLERANCE = 1e-6
 # An attempt may spend the share of the tolerance that it covers of the step, but at least this.
 _LEAST_SHARE = 0.05
 # A method underestimates its error where a minimum or maximum changes sides, by up to this factor.
@@ -42,10 +43,14 @@ class Method(NamedTuple):
     It gives the change up to there twice: in the form that is cheapest to evaluate at many shares,
     and in that which is cheapest at one.
     """
-    tolerance: float
-    """On the error of each state and mean flow over a control step, over 1 + its size in SI."""
     trusts_interpolant: bool
     """If not, an attempt that runs through an event is repeated until it ends at the event."""
+
+
+class Control(NamedTuple):
+    step: Expr
+    tolerance: Expr
+    """On the error of each state and mean flow over a control step, over 1 + its size in SI."""
 
 
 class Point(NamedTuple):
@@ -76,7 +81,8 @@ class Attempt(NamedTuple):
     stages: Expr
 
 
-def attempt(method: Method, system: System, start: Point, step: Expr) -> Attempt:
+def attempt(method: Method, system: System, start: Point, control: Control) -> Attempt:
+    step, tolerance = control
     terms, states, size = system.terms, system.x.numel(), start.y.numel()
     time, h = step - start.left, _length(method, start)
     trial = method.trial(system, time, start.y, h)
@@ -86,9 +92,7 @@ def attempt(method: Method, system: System, start: Point, step: Expr) -> Attempt
     (before, sides), (after, new_sides) = (
         system.at([terms.margins, terms.corners], *at) for at in ((time, start.y), (time + h, y))
     )
-    caution = where(
-        ca.sum1(sides != new_sides), _CORNER_CAUTION / method.tolerance, 1 / method.tolerance
-    )
+    caution = where(ca.sum1(sides != new_sides), _CORNER_CAUTION, 1) / tolerance
     squared = (caution / ca.fmax(h / step, _LEAST_SHARE)) ** 2 * ca.sumsqr(
         ca.vertcat(trial.errors[:states], trial.errors[size:, 0]) / sizes
     )

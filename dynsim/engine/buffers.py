@@ -1,15 +1,56 @@
-"""Calls an interpreted CasADi function on NumPy arrays, without converting them."""
+"""Calls a CasADi function on NumPy arrays, without converting them."""
 
 from collections.abc import Callable, Sequence
+from ctypes import c_void_p
+from functools import partial
 from typing import Any
 
+import numpy as np
+
 from dynsim.engine.model import Floats
+from dynsim.engine.native.machine import library_for, processor
+from dynsim.engine.native.plant import plain
+
+_CACHE_LINE = 64  # bytes
 
 
 def bound(
     function: Any, arguments: Sequence[Floats], results: Sequence[Floats]
 ) -> Callable[[], None]:
     """A call that reads the present contents of `arguments` and fills `results`."""
+    target = processor()
+    library = target and library_for(
+        None, function.serialize(), partial(plain, width=target.width, function=function)
+    )
+    if library is None:
+        return interpreted(function, arguments, results)
+    sizes = [*map(function.nnz_in, range(function.n_in()))]
+    sizes += map(function.nnz_out, range(function.n_out()))
+    for array, size in zip([*arguments, *results], sizes, strict=True):
+        if not (array.size >= size and array.dtype == float and array.flags.c_contiguous):
+            raise ValueError(f"{function.name()} needs an array of {size} numbers in a row")
+    arrays = [aligned(library.work_size), *arguments, *results]
+    table = np.array([array.ctypes.data for array in arrays], np.uint64)
+    return partial(library.function("call", 1), keeping(table, arrays))
+
+
+def aligned(size: int) -> Floats:
+    """Zeros, of which no vector lies across two lines of the processor's cache."""
+    room = np.zeros(size + _CACHE_LINE // 8)
+    return room[-room.ctypes.data % _CACHE_LINE // 8 :][:size]
+
+
+def keeping(array: Any, others: Any) -> c_void_p:
+    """The address of `array`, which keeps it and the `others` alive."""
+    pointer = c_void_p(array.ctypes.data)
+    vars(pointer)["kept"] = array, others
+    return pointer
+
+
+def interpreted(
+    function: Any, arguments: Sequence[Floats], results: Sequence[Floats]
+) -> Callable[[], None]:
+    """Like `bound`, for a function that is not called often enough to be worth compiling."""
     buffer, evaluate = function.buffer()
     for bind, arrays in ((buffer.set_arg, arguments), (buffer.set_res, results)):
         for i, array in enumerate(arrays):

@@ -10,8 +10,6 @@ from dynsim.engine.attempts import Method, Trial
 from dynsim.engine.system import System
 from dynsim.physics.expressions import Expr, ca
 
-TOLERANCE = 1e-6
-
 # Dormand and Prince 1980, with Shampine's interpolant, as in SciPy's RK45.
 NODES = (0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1)
 STAGES = (
@@ -75,4 +73,4 @@ def _weighted(
     return system.varying * varying + (1 - system.varying) * ((h * total) * stages[0])
 
 
-DORMAND_PRINCE = Method(_trial, _between, TOLERANCE, trusts_interpolant=True)
+DORMAND_PRINCE = Method(_trial, _between, trusts_interpolant=True)

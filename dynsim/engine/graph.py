@@ -16,10 +16,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dynsim.components.dae import Component, F, P, U, X
-from dynsim.engine.compile import part
+from dynsim.engine.attempts import TOLERANCE
 from dynsim.engine.events import Logged, logged, names_of, slots_for
 from dynsim.engine.integrate import integrator
-from dynsim.engine.model import Floats, Model, Parameter, Probe
+from dynsim.engine.model import Call, Floats, Model, Parameter
 from dynsim.engine.symbols import flatten, keys_of_rows, leaves, shaped, with_symbols
 from dynsim.parameters import ParameterSet
 from dynsim.physics.expressions import Expr, ca, where
@@ -51,14 +51,20 @@ class Log(NamedTuple):
 
 
 class Graph:
-    def __init__(self, step: float, logs_events: bool = False) -> None:
+    def __init__(
+        self, step: float, logs_events: bool = False, tolerance: float = TOLERANCE
+    ) -> None:
         self.logs: list[Log] | None = [] if logs_events else None
         self.slots = slots_for(step)
         self.drivers: dict[str, list[Callable[[Expr], Expr]]] = defaultdict(list)
         """By key. Each takes a parameter's own value, and gives that which holds in this step."""
         self.step_s = step
         self.step: Expr = ca.MX.sym("step")
-        self._given: list[tuple[Expr, Floats]] = [(self.step, np.array([step], float))]
+        self.tolerance: Expr = ca.MX.sym("tolerance")
+        self._given: list[tuple[Expr, Floats]] = [
+            (self.step, np.array([step], float)),
+            (self.tolerance, np.array([tolerance], float)),
+        ]
         self._derived: list[tuple[Expr, Expr]] = []
         self.named: dict[str, Parameter] = {}
         self._memories: list[Memory] = []
@@ -66,7 +72,7 @@ class Graph:
         self._commands: dict[str, Expr] = {}
         self._observed: dict[str, Expr] = {}
         self._outputs: list[Expr] = []
-        self.probes: list[Probe] = []
+        self.calls: list[Call] = []
 
     def symbol(self, key: str, unit: Unit, value: ArrayLike) -> Expr:
         """A symbol for the SI `value` of a run-file key. Each call adds an item to the key."""
@@ -182,7 +188,9 @@ class Graph:
             [ca.MX(ca.veccat(*(value for _, value in self._derived)))],
         )
         return Model(
-            step=ca.Function("step", symbols, [following, ca.vertcat(*self._outputs)]),
+            following=ca.MX(following),
+            outputs=ca.MX(ca.vertcat(*self._outputs)),
+            calls=tuple(self.calls),
             observe=ca.Function("observe", symbols, [ca.MX(ca.vertcat(*self._observed.values()))]),
             symbols=symbols,
             series=tuple(self._series),
@@ -192,7 +200,6 @@ class Graph:
             constants=np.append(given, derive(given).full()),
             parameters=self.named,
             derive=derive,
-            probes=tuple(self.probes),
         )
 
 
@@ -253,12 +260,13 @@ class Bank(Generic[P, X, U, F]):
         """Integrate every unit over the step. A command given once holds for all of them."""
         graph, prepare = self._graph, self._integrator.prepare.map(self._count)
         commands = ca.horzcat(*(ca.MX.ones(self._count) * value for value in command)).T
-        prepared = graph.derived(prepare(ca.horzcat(*self.rows).T, graph.step))
+        prepared = graph.derived(prepare(ca.horzcat(*self.rows).T, graph.step, graph.tolerance))
         arguments = [self._memory.now, ca.densify(commands), prepared]
-        function = part(self._name, self._integrator.identity, lambda: self._integrator.advance)
-        graph.probes.append(Probe(self._name, function, arguments))
-        self._memory.next, flows = function.map(self._count)(*arguments)
         flows_type: Any = self._integrator.flows
+        self._memory.next = ca.MX.sym("next", self._memory.now.sparsity())
+        flows = ca.MX.sym("flows", self._integrator.flow_count, self._count)
+        results, place = [self._memory.next, flows], graph.place(self._memory)
+        graph.calls.append(Call(self._name, self._integrator, arguments, results, place))
         state = shaped(self._shape, iter(_columns(self._memory.next)))
         if isinstance(state, Logged):
             numbers = self._places[:, None] + [member for *_, member in self._events]

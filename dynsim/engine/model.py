@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from dynsim.engine.integrate import Integrator
 from dynsim.physics.expressions import Expr, ca
 from dynsim.units import Unit
 
@@ -20,21 +22,34 @@ class Parameter(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Probe:
-    """One bank's integration, kept apart so that a failure can be traced to a unit."""
+class Call:
+    """One bank's integration. Each table has a column for each unit."""
 
     name: str
-    function: Any
+    integrator: Integrator[Any]
     arguments: list[Expr]
+    """States, commands and prepared terms."""
+    results: list[Expr]
+    """Symbols for the next states and the mean flows."""
+    place: slice
+    """Of the units within the plant's state."""
+
+    @property
+    def units(self) -> int:
+        return int(self.results[0].size2())
 
 
 @dataclass(frozen=True)
 class Model:
-    step: Any
-    """(state, inputs, constants) → (next state, outputs). Inputs are series, then commands."""
+    following: Expr
+    outputs: Expr
+    """Of a step: the next state, and a row of the result."""
+    calls: tuple[Call, ...]
+    """In their order, since one's arguments may hold the results of those before it."""
     observe: Any
     """(state, inputs, constants) → what is observed."""
     symbols: list[Expr]
+    """The state, the inputs and the constants. Inputs are series, then commands."""
     series: tuple[str, ...]
     commands: dict[str, slice]
     observed: dict[str, slice]
@@ -44,7 +59,24 @@ class Model:
     parameters: dict[str, Parameter]
     """By run-file key."""
     derive: Any
-    probes: tuple[Probe, ...]
+
+    @cached_property
+    def open_step(self) -> Any:
+        """(symbols, the results of the calls) → (next state, outputs, the calls' arguments)."""
+        results = [result for call in self.calls for result in call.results]
+        arguments = [argument for call in self.calls for argument in call.arguments]
+        return ca.Function(
+            "step", self.symbols + results, [self.following, self.outputs, *arguments]
+        )
+
+    @cached_property
+    def step(self) -> Any:
+        """(state, inputs, constants) → (next state, outputs), all in CasADi."""
+        ends = [self.following, self.outputs]
+        for call in reversed(self.calls):
+            results = call.integrator.advance.map(call.units).call(call.arguments)
+            ends = ca.substitute(ends, call.results, results)
+        return ca.Function("step", self.symbols, ends)
 
     def set(self, key: str, value: ArrayLike, units: slice | int = slice(None)) -> None:
         """Change a parameter for the steps to come. `value` is in the key's unit, and unchecked."""
@@ -59,11 +91,10 @@ class Model:
         function = ca.Function("evaluate", self.symbols, [ca.MX(e) for e in expressions])
         return [value.full() for value in function.call([state, series, self.constants])]
 
-    def culprit(self, state: Floats, series: Floats) -> str:
-        """Name the first unit whose integration fails in the step from `state`."""
-        for probe in self.probes:
-            tables = self.evaluate(probe.arguments, state, series)
-            ends = probe.function(*tables)[0].full()
-            for unit in np.flatnonzero(~np.isfinite(ends).all(axis=0)):
-                return f"{probe.name} {unit + 1}" if ends.shape[1] > 1 else probe.name
+    def culprit(self, failed: Floats) -> str:
+        """Name the first unit whose integration failed in the step that led to this state."""
+        for call in self.calls:
+            ends = failed[call.place].reshape(call.units, -1)
+            for unit in np.flatnonzero(~np.isfinite(ends).all(axis=1)):
+                return f"{call.name} {unit + 1}" if call.units > 1 else call.name
         return "supervisor"

@@ -12,8 +12,6 @@ from dynsim.engine.elimination import solver
 from dynsim.engine.system import System, column
 from dynsim.physics.expressions import Expr, ca, where
 
-TOLERANCE = 1e-6
-
 # Hairer and Wanner, Solving Ordinary Differential Equations II, as in their code RODAS. Stage i is
 # (1 / (GAMMA h) - J) k_i = f(t + NODES_i h, y + STAGES_i k) + COUPLING_i k / h + IN_TIME_i h df/dt
 GAMMA = 0.25
@@ -101,4 +99,4 @@ def _finite(slopes: Expr) -> Expr:
 
 
 # An attempt can leap over a fast transient and end well, while its interpolant is far off.
-ROSENBROCK = Method(_trial, _between, TOLERANCE, trusts_interpolant=False)
+ROSENBROCK = Method(_trial, _between, trusts_interpolant=False)

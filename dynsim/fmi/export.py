@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from dynsim import clock, paths
-from dynsim.engine import compile as compiling
 from dynsim.engine.model import Model
 from dynsim.errors import InputError
+from dynsim.fmi.compiler import binary_of
 from dynsim.fmi.variables import SOURCE, Outputs, Variable, description, inputs_of, outputs_of
 from dynsim.parameters.validate import suggestion
 from dynsim.physics.expressions import ca
@@ -57,26 +57,24 @@ def fmu(
     if path.suffix.lower() != ".fmu":
         raise InputError(f"{path} must end in .fmu.")
     prepare(path)
-    with compiling.inlined():
-        case = load_case(run, power, overrides, None, components)
-        if case.policy is not None:
-            raise InputError(
-                f"The policy {case.policy_name} runs in Python, which an FMU does not have. "
-                "Set fleet.policy to a compiled one, such as rotation."
-            )
-        plant = wire(case.spec, python_policy=True) if commands else case.plant
+    case = load_case(run, power, overrides, None, components)
+    if case.policy is not None:
+        raise InputError(
+            f"The policy {case.policy_name} runs in Python, which an FMU does not have. "
+            "Set fleet.policy to a compiled one, such as rotation."
+        )
+    plant = wire(case.spec, python_policy=True) if commands else case.plant
     model, outputs = plant.model, Outputs.of(plant.ledger.signals)
     inputs = list(inputs_of(model, _shown(commands, list(model.commands))))
 
     source = _source(model, outputs)
-    if (binary := compiling.binary_of("FMU", source)) is None:
-        raise InputError("An FMU needs a C compiler. Install gcc or clang, or: pip install ziglang")
+    system, suffix = _PLATFORMS.get(sys.platform, ("linux", ".so"))
+    binary = binary_of(source, suffix)
     numbers = _numbers(case, model, inputs)
     guid = f"{{{uuid.UUID(bytes=hashlib.sha256(source.encode() + numbers).digest()[:16])}}}"
     about = {"modelName": case.spec.name, "guid": guid, "description": _summary(case)}
     identifier = re.sub(r"^(?=\d)|\W", "_", path.stem, flags=re.ASCII)
     variables, period = [*inputs, *outputs_of(outputs)], (case.spec.time.step_s, case.inputs.steps)
-    system, suffix = _PLATFORMS.get(sys.platform, ("linux", ".so"))
     bits = 64 if sys.maxsize > 2**32 else 32
     files = {
         "modelDescription.xml": description(identifier, about, variables, *period),
@@ -126,10 +124,13 @@ def _source(model: Model, outputs: Outputs) -> str:
     }
     for work in ("arg", "res", "iw", "w"):
         sizes[f"SIZE_{work.upper()}"] = max(getattr(f, f"sz_{work}")() for f in functions)
+    generator = ca.CodeGenerator("model")
+    for function in functions:
+        generator.add(function)
     return "".join(
         [
             "#define CASADI_SYMBOL_EXPORT static\n",
-            compiling.source_of(functions),
+            generator.dump(),
             *(f"#define {name} {size}\n" for name, size in sizes.items()),
             Path(__file__).with_name("cosimulation.c").read_text("utf-8"),
         ]

@@ -1,6 +1,7 @@
 """Small pieces from which equations are written."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, TypeAlias
 
 import casadi
@@ -10,6 +11,7 @@ Expr: TypeAlias = Any
 
 # CasADi's stubs tie each function to one kind of matrix, which equations must not assume.
 ca: Any = casadi
+RUNNING_SUM = "running_sum"
 
 
 def clip(value: Expr, low: Expr, high: Expr) -> Expr:
@@ -18,6 +20,19 @@ def clip(value: Expr, low: Expr, high: Expr) -> Expr:
 
 def where(condition: Expr, then: Expr, otherwise: Expr) -> Expr:
     return ca.if_else(condition, then, otherwise)
+
+
+def running_sum(table: Expr) -> Expr:
+    """Down each column. As a function of its own, it is compiled to one loop."""
+    if not isinstance(table, ca.MX):
+        return ca.cumsum(table, 0)
+    return _running_sum(*table.shape)(table)
+
+
+@cache
+def _running_sum(rows: int, columns: int) -> Any:
+    table = ca.MX.sym("table", rows, columns)
+    return ca.Function(RUNNING_SUM, [table], [ca.cumsum(table, 0)], {"never_inline": True})
 
 
 def interpolate(x: Expr, knots: Sequence[Expr], values: Sequence[Expr]) -> Expr:

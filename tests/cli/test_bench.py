@@ -6,8 +6,6 @@ import pytest
 import dynsim
 from dynsim.studies.dispatch.cases import CASES, NAMES, VERSION, path_of
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 POLICIES = """
 import time
 

@@ -9,8 +9,6 @@ from scipy.stats import ttest_rel
 import dynsim
 from dynsim.studies.dispatch import cases
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 POLICY = """
 def threshold(obs):
     count = min(int(obs.available_mw / 2.5), 3) * (obs.price_per_mwh < 79)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
 from dynsim.components import reactor
+from dynsim.engine.attempts import TOLERANCE
 from dynsim.engine.integrate import integrator
 from dynsim.engine.symbols import flatten, leaves, shaped
 from dynsim.runfile.loading import load_run
@@ -29,7 +30,7 @@ def sized(ramp_per_min=0.1, **keys):
 def advance(p, loads, step, keep_warm=1):
     """The state after each step and its mean flows, for a setpoint in each."""
     built, state, rows = integrator(reactor.REACTOR, p), reactor.initial_state(p), []
-    prepared = built.prepare(flatten(p), step)
+    prepared = built.prepare(flatten(p), step, TOLERANCE)
     for load in loads:
         end, flows = built.advance(leaves(state), [load * RATED, 1e12, keep_warm], prepared)
         state = shaped(state, iter(end.nonzeros()))

@@ -6,7 +6,6 @@ import dynsim
 from dynsim.control.policies import DESCRIPTIONS
 from tests.plants import hybrid, wind_mw
 
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
 NOW = 60
 # The wind rises to a level at which another unit is worth starting only if it lasts.
 PAST = np.append(wind_mw()[: NOW - 4], [0, 0.7, 2.0, 2.2])

@@ -5,7 +5,6 @@ from numpy.testing import assert_allclose
 from dynsim.control.policies import COMPILED
 from tests.plants import OFF, ON, STANDBY, STARTING, held, simulate, wind_mw
 
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
 MIXED = {"small": {"count": 2, "rated_power_mw": 1.0}, "big": {"model": "alkaline-5mw", "count": 2}}
 
 

@@ -6,8 +6,6 @@ from numpy.testing import assert_allclose
 import dynsim
 from tests.plants import held, simulate
 
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
-
 
 @pytest.fixture
 def plant(tmp_path):

@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 import dynsim
 from dynsim.errors import InputError
 
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
 HOURS = np.arange(120.0)
 COLUMNS = {"supply_column": "wind_forecast_mw", "price_column": "price_forecast_eur_mwh"}
 

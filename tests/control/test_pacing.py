@@ -4,7 +4,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.plants import ON, simulate
 
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
 GUSTY = np.random.default_rng(0).uniform(0, 1, 80) * np.linspace(1, 12, 80)
 
 

@@ -10,7 +10,6 @@ from dynsim.errors import InputError
 from tests.markets import assert_conserved, price_file
 from tests.plants import OFF, ON, STANDBY, STARTING, dated, held, simulate
 
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
 # At 5 per kg and about 60 kWh/kg, power is worth about 80 per MWh to the fleet.
 CHEAP, DEAR = 20, 300
 

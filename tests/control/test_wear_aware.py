@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import dynsim
-from dynsim.engine import stepper
+from dynsim.engine.native import machine
 from tests.plants import OFF, ON, STANDBY, STARTING, assert_sound, dated, held, simulate, wind_mw
 
 TWO_AGES = {"old": {"count": 2, "initial_ageing_mv": 100}, "new": {"count": 2}}
@@ -101,7 +101,6 @@ def test_a_start_under_way_outlasts_a_dip():
     assert mode[:, 0].tolist() == [STARTING, STARTING, STARTING, ON]
 
 
-@pytest.mark.usefixtures("interpreted_supervisor")
 def test_a_minimum_load_that_is_too_low_for_pure_oxygen_causes_no_trip():
     supply, trips = held((3.0, 1), (0.3, 12)), []
     for policy in ("equal-split", "wear-aware"):
@@ -109,7 +108,6 @@ def test_a_minimum_load_that_is_too_low_for_pure_oxygen_causes_no_trip():
     assert trips[0] > trips[1] == 0
 
 
-@pytest.mark.usefixtures("interpreted_supervisor")
 @pytest.mark.parametrize("policy", ["wear-aware", "mpc"])
 @pytest.mark.parametrize(
     ("step_s", "rating", "fleet"),
@@ -130,20 +128,14 @@ def test_protection_has_nothing_to_correct(policy, step_s, rating, fleet):
     assert summary["hydrogen_kg"] > 0
 
 
-def test_other_parameters_and_steps_need_no_new_compile(monkeypatch):
-    compiled, libraries = stepper.compiled, []
-
-    def noted(*arguments):
-        libraries.append(compiled(*arguments))
-        return libraries[-1]
-
-    monkeypatch.setattr(stepper, "compiled", noted)
+def test_other_parameters_and_steps_need_no_new_compile():
     run([5.0, 5.0])
+    before = dict(machine._loaded)
     run([5.0, 5.0], step_s=10, groups=MIXED, standby_load=0.02)
-    assert libraries[0] is libraries[1] is not None
+    assert machine._loaded == before != {}
 
 
-def test_it_beats_the_classic_rules_on_a_month_of_wind(unoptimised):
+def test_it_beats_the_classic_rules_on_a_month_of_wind():
     supply = wind_mw()[: 30 * 288]
     result = run(supply)
     assert_sound(result)
@@ -151,7 +143,7 @@ def test_it_beats_the_classic_rules_on_a_month_of_wind(unoptimised):
     assert net(result) > net(run(supply, policy="rotation"))
 
 
-def test_it_reaches_97_percent_of_the_bound_on_a_year_that_it_was_not_tuned_on(shared, unoptimised):
+def test_it_reaches_97_percent_of_the_bound_on_a_year_that_it_was_not_tuned_on(shared):
     (case,) = dynsim.bench(
         power=shared / "fixtures" / "kelmarsh-2020.csv", policies=["wear-aware"]
     )["cases"]
@@ -167,7 +159,7 @@ def test_a_cold_worn_stack_is_held_back_before_it_would_trip(hall_c):
     assert result["fleet/power_mw"][-1].sum() == pytest.approx(12 if hall_c == 25 else 0)
 
 
-def test_standby_ends_before_the_hydrogen_that_crosses_in_it_trips_a_unit(interpreted_supervisor):
+def test_standby_ends_before_the_hydrogen_that_crosses_in_it_trips_a_unit():
     result = simulate(held((20, 3), (0, 4)), run="industrial-plant", fleet={"policy": "wear-aware"})
     assert (result["fleet/mode"] == STANDBY).any() and (result["fleet/mode"][-1] == OFF).all()
     assert result.summary["fleet"]["trips"] == 0

@@ -60,7 +60,7 @@ def test_the_islands_hydride_store_is_said_to_be_free():
     assert [n for n in notices if n.startswith("No price is set for the hydride store, so")]
 
 
-def test_one_hour_of_blackout_in_two_thousand_gets_a_notice(interpreted_supervisor):
+def test_one_hour_of_blackout_in_two_thousand_gets_a_notice():
     town = {"fleet.count": 0, "demand.households": 1000, "time.step_s": 3600}
     summary = dynsim.simulate({}, power=dated([5] * 1999 + [0], 3600), overrides=town).summary
     assert summary["demand"]["unserved_share"] < 1e-3
@@ -74,14 +74,14 @@ def test_depreciation_writes_off_all_the_capital(method, years):
     assert found.columns["depreciation"].sum() == approx(1000)
 
 
-def test_the_score_is_shown_only_where_it_ranks_dispatch(interpreted_supervisor):
+def test_the_score_is_shown_only_where_it_ranks_dispatch():
     alone, selling = (simulate([9] * 4, **grid).summary for grid in ({}, {"grid": {"margin": 0}}))
     assert "net_hydrogen_kg" in plant_sections(alone)["Electrolyzers"]
     assert "net_hydrogen_kg" not in plant_sections(selling)["Electrolyzers"]
     assert selling["fleet"]["net_hydrogen_kg"] == approx(alone["fleet"]["net_hydrogen_kg"])
 
 
-def test_the_straw_man_does_not_count_pv_as_wind(tmp_path, interpreted_supervisor):
+def test_the_straw_man_does_not_count_pv_as_wind(tmp_path):
     for name, mw in (("wind", 4), ("pv", 5)):
         pd.DataFrame({"power_mw": dated([mw] * 4)}).to_csv(tmp_path / name, index_label="time")
     run = {

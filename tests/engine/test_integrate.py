@@ -11,6 +11,7 @@ from dynsim import units
 from dynsim.components import electrolyzer
 from dynsim.components.dae import Component, Constraint, Equations, Event
 from dynsim.engine import dormand_prince
+from dynsim.engine.attempts import TOLERANCE
 from dynsim.engine.integrate import integrator
 from dynsim.engine.symbols import flatten, leaves
 from dynsim.parameters import ParameterSet, quantity
@@ -34,7 +35,7 @@ class Command(NamedTuple):
 
 def advance(component, parameters, state, command, step):
     built = integrator(component, parameters)
-    prepared = built.prepare(flatten(parameters), step)
+    prepared = built.prepare(flatten(parameters), step, TOLERANCE)
     outputs = built.advance(leaves(state), list(command), prepared)
     return [values.full().ravel() for values in outputs]
 

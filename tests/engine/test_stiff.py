@@ -1,7 +1,6 @@
 """The Rosenbrock path, against closed forms."""
 
 import math
-import shutil
 from typing import NamedTuple
 
 import casadi as ca
@@ -14,6 +13,7 @@ from scipy.linalg import expm
 from dynsim import units
 from dynsim.components.dae import Component, Constraint, Equations, Event, Idle, is_on, relay_margin
 from dynsim.engine import rosenbrock
+from dynsim.engine.attempts import TOLERANCE
 from dynsim.engine.elimination import solver
 from dynsim.engine.graph import Bank, Graph
 from dynsim.engine.integrate import integrator
@@ -40,7 +40,7 @@ class One(NamedTuple):
 def toy(equations, step, state=(1, 0, 0), rate=1.0, command=0, stiff=True):
     parameters = Rate(rate=float(rate))
     built = integrator(Component(One, lambda p: State(), equations, stiff), parameters)
-    ends = built.advance(list(state), command, built.prepare(flatten(parameters), step))
+    ends = built.advance(list(state), command, built.prepare(flatten(parameters), step, TOLERANCE))
     return ends[0].full().ravel(), float(ends[1])
 
 
@@ -185,7 +185,6 @@ def stepper_of(component, rates):
     return Stepper(graph.model())
 
 
-@pytest.mark.skipif(not shutil.which("cc"), reason="needs cc")
 def test_compiled_and_interpreted_steps_are_the_same_and_silent(monkeypatch, capfd):
     component = Component(One, lambda p: State(1, 1, 1), thermostat, stiff=True)
     fast = stepper_of(component, [10.0, 1e6])

@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import dynsim
 from dynsim import InputError
+from dynsim.fmi import compiler
 from tests.plants import ROOT, dated, wind_mw
 
 fmpy = pytest.importorskip("fmpy")
@@ -28,8 +29,8 @@ PERIOD = {"time.start": "2015-03-20", "time.end": "2015-03-21"}
 
 
 @pytest.fixture(autouse=True)
-def _quick_to_compile(unoptimised):
-    unoptimised.add("FMU")
+def _quick_to_compile(monkeypatch):
+    monkeypatch.setattr(compiler, "_FLAGS", [*compiler._FLAGS, "-O0"])
 
 
 @cache

@@ -8,7 +8,6 @@ import dynsim
 from dynsim import Action
 from tests.plants import OFF, ON, STANDBY, dated, model, wind_mw
 
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
 HOT = {"fleet.initial_temperature_c": 70, "fleet.cold_start_s": 0}
 
 

@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 import dynsim
 from tests.plants import dated
 
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
 PLANT = {"fleet.initial_temperature_c": 75, "fleet.cold_start_s": 0, "time.step_s": 1}
 PLANT |= {"fleet.policy": "equal-split", "grid.max_import_mw": 5, "grid.max_export_mw": 5}
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import dynsim
 
-pytestmark = pytest.mark.usefixtures("unoptimised", "figures")
+pytestmark = pytest.mark.usefixtures("figures")
 
 
 def test_mpc_holds_the_temperature_better_than_pi_and_that_better_than_on_off(follow):

@@ -10,7 +10,6 @@ import dynsim
 from dynsim.gym import PlantEnv
 from tests.plants import dated, switching_times, wind_mw
 
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
 HOT = {"fleet.initial_temperature_c": 70, "fleet.cold_start_s": 0}
 WIND = dated(wind_mw()[3000:3288])
 

@@ -12,8 +12,6 @@ from dynsim.sections import SECTIONS
 from dynsim.simulation.case import load_case
 from tests.plants import dated
 
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
-
 REACTOR = {"reactor.model": "cooled-bed"}
 STEERED = {"key": "offtake_soc_target", "values": 0.5, "at_h": 0}
 RUNS = [*((name, {}) for name in bundled.runs()), ("hybrid-plant", REACTOR)]

@@ -7,8 +7,6 @@ import dynsim
 from dynsim.runfile.loading import load_run
 from tests.markets import BARE, assert_conserved, plant, price_file, series_file
 
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
-
 STEPS = 96
 
 

@@ -14,7 +14,7 @@ HYDROGEN_MWH_KG, METHANE_MWH_NM3 = 0.03332, 0.009947
 
 
 @pytest.mark.parametrize("name", bundled.runs())
-def test_the_flows_of_a_bundled_run_need_no_unnamed_rest(name, interpreted_supervisor, tmp_path):
+def test_the_flows_of_a_bundled_run_need_no_unnamed_rest(name, tmp_path):
     scale = 100 if name.startswith("island") else 1
     times = pd.date_range("2021-01-01", periods=12, freq="h", tz="UTC")
     power = pd.Series(scale * wind_mw(step_s=3600)[40:52] * ([1, 1, 0] * 4), times)
@@ -37,9 +37,7 @@ def test_the_flows_of_a_bundled_run_need_no_unnamed_rest(name, interpreted_super
     ("consumer", "target", "carrier"),
     [({}, "Sold", "hydrogen"), ({"offtake": {"demand_kg_h": 1}}, "Surplus", "loss")],
 )
-def test_hydrogen_is_surplus_only_beside_a_consumer(
-    consumer, target, carrier, interpreted_supervisor
-):
+def test_hydrogen_is_surplus_only_beside_a_consumer(consumer, target, carrier):
     summary = dynsim.simulate({"fleet": {}, **consumer}, power=dated([3.0] * 4, 3600)).summary
     left = summary["fleet"]["hydrogen_kg"] - summary.get("offtake", {}).get("served_kg", 0)
     (flow,) = (flow for flow in energy_flows(summary) if flow.target in ("Sold", "Surplus"))

@@ -15,8 +15,6 @@ from dynsim.sections.certification.keys import Rules
 from dynsim.series.series import Period
 from tests.plants import ROOT, dated
 
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
-
 
 def assessed(supply, use=5.0, kg_h=100.0, start="2031-01-01", price=None, more=None, **keys):
     """Hourly flows in MW. Gives the figures, with the notices among them."""

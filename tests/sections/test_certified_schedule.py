@@ -5,8 +5,6 @@ import pytest
 
 import dynsim
 
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
-
 # Wind, a lull at a price that is not exempt, and a lull at one that is. Hydrogen at 4 EUR/kg pays
 # for power up to about 70 EUR/MWh, and with the premium up to about 120.
 HOURS = {"power_mw": [9.0] * 4 + [0.0] * 8, "price_eur_mwh": [40.0] * 8 + [10.0] * 4}

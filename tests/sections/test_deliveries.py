@@ -9,8 +9,6 @@ from dynsim.series.series import Period
 from dynsim.series.time.schedules import Schedule
 from tests.markets import KG_PER_NM3, assert_conserved, made_kg_h, plant, series_file
 
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
-
 FULL = {"capacity_kg": 1000, "initial_soc": 1}
 STATION = {"fills_per_day": 240, "fill_kg": 0.1}
 

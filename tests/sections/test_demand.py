@@ -9,8 +9,6 @@ from dynsim.runfile.loading import load_run
 from tests.islands import TOWN, assert_sound, island
 from tests.plants import held, simulate
 
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
-
 
 def test_households_take_their_yearly_energy_and_peak_in_the_local_evening():
     result = simulate(held((1000, 24), step_s=3600), 3600, TOWN, site={"temperature_c": -5})

@@ -9,8 +9,6 @@ from dynsim.runfile.loading import load_run
 from dynsim.sections.fleet import Fleet
 from tests.plants import held, simulate
 
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
-
 
 def test_a_key_of_the_fleet_holds_for_each_group_that_lacks_it():
     groups = {"old": {"count": 1, "initial_ageing_mv": 80}, "new": {"model": "alkaline-5mw"}}

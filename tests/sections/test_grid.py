@@ -5,8 +5,6 @@ from numpy.testing import assert_allclose
 import dynsim
 from tests.markets import assert_conserved, made_kg_h, plant, price_file
 
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
-
 SET_PRICES = {"rule": "set-prices", "low_price_per_mwh": 23, "high_price_per_mwh": 30}
 DEMAND = {"demand_kg_h": 8}
 TURN_DOWN = {"when_full": "turn-down"}

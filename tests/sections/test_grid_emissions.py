@@ -5,8 +5,6 @@ import dynsim
 from dynsim.series.quantities import EMISSION_FACTOR, POWER, unit_in
 from tests.markets import plant
 
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
-
 
 def factors(folder, values, header="co2_kg_mwh"):
     times = pd.date_range("2021-01-01", periods=len(values), freq="h", tz="UTC", name="time")

@@ -6,7 +6,6 @@ import dynsim
 from tests.islands import LHV_J_MOL, MWH_PER_NM3, assert_sound, hydride
 from tests.plants import NM3_PER_MOL, held, simulate
 
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
 TIME_CONSTANT_S = 200e6 / 1500
 MOL_S_PER_NM3_H = 1 / (3600 * NM3_PER_MOL)
 # Of a dehydrogenation of 100 MW in air at 10 °C.

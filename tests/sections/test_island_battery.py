@@ -6,7 +6,6 @@ from dynsim import InputError, simulate
 from tests.islands import assert_sound, island
 from tests.plants import held
 
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
 TIME_CONSTANT_H = 10e6 / 37.8 / 3600
 
 

@@ -11,8 +11,6 @@ from dynsim.runfile.loading import load_run
 from dynsim.sections.battery import Battery
 from tests.plants import dated, hybrid
 
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
-
 LFP = {"model": "lfp-container", "count": 1}
 CYCLING = np.tile([14] * 8 + [1] * 8, 4)
 

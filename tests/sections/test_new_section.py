@@ -17,8 +17,6 @@ from dynsim.plots.report.energy import energy_flows
 from dynsim.sections import SECTIONS
 from tests.plants import ROOT, dated
 
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
-
 
 class Keys(ParameterSet):
     fuel: float = quantity(units.H2_KG_H, "Hydrogen that the burner takes", ge=0)

@@ -9,8 +9,6 @@ from dynsim.cli.designs import varied
 from dynsim.results.export import export
 from tests.plants import simulate
 
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
-
 
 def notices(run, mw, **sections):
     result = simulate([mw] * 6, 3600, run, **sections)

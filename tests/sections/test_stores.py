@@ -7,8 +7,6 @@ from numpy.testing import assert_allclose
 from tests.markets import assert_conserved, plant
 from tests.plants import assert_within
 
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
-
 CAVERN = {"capacity_kg": 700, "max_injection_kg_h": 5, "max_withdrawal_kg_h": 3}
 COMPRESSOR = {"stages": 1, "efficiency": 0.5}
 

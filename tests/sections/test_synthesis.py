@@ -7,8 +7,6 @@ from pytest import approx
 import dynsim
 from tests.plants import held, simulate
 
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
-
 STEP = 900
 FULL = {"initial_load": 1.0}
 

@@ -1,11 +1,8 @@
 """The figures of Pignataro et al.'s tables 4 to 9, on supplies for which they are known."""
 
-import pytest
 from pytest import approx
 
 from tests.plants import held, simulate
-
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
 
 
 def test_methanation_counts_its_time_at_each_limit_and_its_longest_time_off():

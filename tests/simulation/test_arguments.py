@@ -66,7 +66,7 @@ def test_an_argument_of_the_wrong_kind_is_bad_input(arguments):
         dynsim.simulate(power=POWER, **arguments)
 
 
-def test_gymnasiums_space_holds_a_negative_price(tmp_path, interpreted_supervisor):
+def test_gymnasiums_space_holds_a_negative_price(tmp_path):
     (tmp_path / "p.csv").write_text("time,EUR/MWh\n2015-06-21T00:00Z,-40\n2015-06-21T01:00Z,9\n")
     overrides = {"grid.file": tmp_path / "p.csv", "grid.currency": "EUR"}
     with warnings.catch_warnings(action="error"):

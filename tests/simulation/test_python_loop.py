@@ -12,8 +12,6 @@ import dynsim
 from dynsim import Action
 from tests.plants import OFF, ON, STANDBY, assert_sound, dated, wind_mw
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 
 def steer(policy, supply, run="hybrid-plant", **overrides):
     changes = {key.replace("__", "."): value for key, value in overrides.items()}

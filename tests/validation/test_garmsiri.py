@@ -37,7 +37,6 @@ def test_the_tornado_charts_have_the_papers_leaders():
     assert printed ^ set(payback[:9]) == {"P6", "P10"}
 
 
-@pytest.mark.usefixtures("interpreted_supervisor")
 def test_the_simulated_battery_gives_30_percent_of_the_fleets_power_for_30_minutes():
     keys = {"battery.initial_soc": 1, "battery.soc_derating": 0.001, "time.step_s": 60}
     result = dynsim.simulate(

@@ -13,8 +13,6 @@ from dynsim.sections.compressor import Compressor
 from dynsim.studies.design import station
 from tests.markets import KG_PER_NM3, made_kg_h, plant
 
-pytestmark = pytest.mark.usefixtures("interpreted_supervisor")
-
 
 @pytest.fixture(scope="module")
 def apostolou():

@@ -10,7 +10,6 @@ from typing import Any, TypeAlias
 from dynsim.components import dae
 from dynsim.components.custom import NAME, Component, Surroundings, is_named_tuple, is_number
 from dynsim.control.user import explained, from_file
-from dynsim.engine.compile import source_of
 from dynsim.engine.integrate import integrator
 from dynsim.errors import InputError
 from dynsim.parameters import ParameterSet, quantity
@@ -37,8 +36,7 @@ class Custom:
     def written(self) -> dict[str, Any]:
         """For the stored run. The hash keeps a run from resuming with other equations."""
         step, given = integrator(self.component, self.values), self.given
-        equations = step.identity + source_of([step.prepare])
-        facts = [equations, [*map(float, given.initial_state)], given.before_fleet]
+        facts = [step.identity, [*map(float, given.initial_state)], given.before_fleet]
         values = dict(zip(given.parameters._fields, self.values.numbers, strict=True))
         return {
             **values,

@@ -9,7 +9,7 @@ import numpy as np
 
 from dynsim import clock, units
 from dynsim.control.interface import Action, Observation, PythonPolicy
-from dynsim.engine.model import Floats, Model
+from dynsim.engine.model import Call, Floats, Model
 from dynsim.engine.stepper import RUN_LENGTH, StepError, Stepper
 from dynsim.errors import SimulationError
 from dynsim.physics.expressions import ca
@@ -212,6 +212,11 @@ def failed(error: str) -> Outcome:
 
 def _decision_only(model: Model) -> Model:
     """A step that gives the commands to the electrolyzers, and leaves the state as it is."""
-    commands = [probe.arguments[1] for probe in model.probes if "electrolyzer" in probe.name]
-    outputs = [model.symbols[0], ca.veccat(*commands)]
-    return replace(model, step=ca.Function("step", model.symbols, outputs))
+    last = max(i for i, call in enumerate(model.calls) if "electrolyzer" in call.name)
+    commands = ca.veccat(*(c.arguments[1] for c in model.calls if "electrolyzer" in c.name))
+    needed = [commands]
+    calls: list[Call] = []
+    for call in reversed(model.calls[:last]):
+        if ca.depends_on(ca.veccat(*needed), ca.veccat(*call.results)):
+            calls, needed = [call, *calls], needed + call.arguments
+    return replace(model, following=model.symbols[0], outputs=commands, calls=tuple(calls))

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from dynsim.components import electrolyzer, loops
 from dynsim.components.electrolyzer import Command, Flows, Parameters
-from dynsim.engine.buffers import bound
+from dynsim.engine.buffers import interpreted
 from dynsim.engine.symbols import leaves
 from dynsim.physics.constants import MOLAR_MASS_H2O
 from dynsim.physics.expressions import Expr, ca
@@ -29,7 +29,7 @@ def on_columns(expression: Callable[..., Expr], count: int) -> Callable[..., Flo
         if len(table) not in mapped:
             mapped[len(table)] = function.map(len(table))
         results = np.empty((len(table), function.nnz_out(0)))
-        bound(mapped[len(table)], [table.ravel()], [results.ravel()])()
+        interpreted(mapped[len(table)], [table.ravel()], [results.ravel()])()
         return results.T
 
     return evaluate

@@ -1,7 +1,5 @@
 import csv
 import os
-import shlex
-import shutil
 import signal
 import subprocess
 import sys
@@ -15,6 +13,7 @@ from dynsim.studies.batch.jobs import Outcome
 from dynsim.studies.batch.processes import Processes
 from dynsim.studies.design.sweep import sweep
 from dynsim.studies.design.table import tabulate
+from tests.plants import ROOT
 
 RUN, TANK = "power-to-methane", "tank.capacity_nm3"
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(dynsim.__file__).parents[1])}
@@ -39,9 +38,19 @@ def simulated(monkeypatch):
     return sizes
 
 
-def compiler(tmp_path, monkeypatch, script):
-    (tmp_path / "cc.sh").write_text(script)
-    monkeypatch.setenv("DYNSIM_CC", shlex.join(["sh", str(tmp_path / "cc.sh")]))
+def compiler(tmp_path, monkeypatch, statement):
+    """Workers do `statement` whenever they compile."""
+    hook = f"""
+import os, pathlib
+from dynsim.engine.native import machine
+build, log = machine.object_code, pathlib.Path({str(tmp_path / "log")!r})
+def noted(*given):
+    {statement}
+    return build(*given)
+machine.object_code = noted
+"""
+    (tmp_path / "sitecustomize.py").write_text(hook)
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join(map(str, (tmp_path, ROOT))))
     monkeypatch.setenv("DYNSIM_CACHE_DIR", str(tmp_path / "cache"))
 
 
@@ -180,8 +189,8 @@ def test_a_kept_run_is_not_reused_once_its_series_has_changed(
 def test_a_crashed_worker_costs_one_row_which_the_same_sweep_then_fills(
     tmp_path, wind, monkeypatch, simulated
 ):
-    # This compiler kills the first worker that calls it, and leaves later ones to interpret.
-    compiler(tmp_path, monkeypatch, 'mkdir "$0.called" && kill -KILL $PPID; exit 1')
+    # The first worker that compiles is killed.
+    compiler(tmp_path, monkeypatch, "log.exists() or (log.touch(), os.kill(os.getpid(), 9))")
     arguments = {"vary": {TANK: [1, 2, 3]}, "power": wind, "jobs": 1, "out": tmp_path / "t.csv"}
     errors = sweep(RUN, **arguments)["error"]
     assert "worker process died (signal 9" in errors[0]
@@ -191,10 +200,9 @@ def test_a_crashed_worker_costs_one_row_which_the_same_sweep_then_fills(
 
 
 @posix
-@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 def test_two_workers_and_four_designs_compile_once(tmp_path, wind, monkeypatch):
-    compiler(tmp_path, monkeypatch, 'echo called >> "$0.log"; exec cc "$@" -O0')
+    compiler(tmp_path, monkeypatch, 'print("called", file=log.open("a"), flush=True)')
     table = sweep(RUN, {TANK: [0, 900], "methanation.soc_target": [0.2, 0.8]}, power=wind, jobs=2)
     assert table["error"].isna().all()
     # Once each: electrolyzer, methanation and the plant around them.
-    assert (tmp_path / "cc.sh.log").read_text() == "called\n" * 3
+    assert (tmp_path / "log").read_text() == "called\n" * 3

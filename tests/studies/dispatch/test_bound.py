@@ -15,8 +15,6 @@ from dynsim.studies.dispatch.cases import NAMES, path_of
 from dynsim.studies.dispatch.states import States
 from tests.plants import OFF, ON, STANDBY, dated
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 FOUR = path_of("four-units")
 
 

@@ -12,7 +12,6 @@ from dynsim.studies.dispatch.cases import path_of, site_keys
 from dynsim.studies.dispatch.trial import Setup
 from tests.plants import OFF, ON, STANDBY
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
 WARM = {"fleet.initial_temperature_c": 80}
 
 

@@ -7,7 +7,6 @@ import dynsim
 from dynsim import Action
 from dynsim.studies.dispatch.cases import path_of
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
 # In two hours, the starts and what the battery holds at first leave the bound far above any score.
 WINDY = {"time.start": "2015-01-09T06:00Z", "time.end": "2015-01-09T08:00Z", "time.step_s": 10}
 WINDY |= {"fleet.initial_temperature_c": 75}
@@ -66,8 +65,7 @@ def test_only_thermal_gives_a_policy_the_actuators():
     assert "gave cooler_setpoint_c, but fast-wind allows only" in entries["hot"]["error"]
 
 
-def test_no_policy_beats_the_bound_of_shared_loops_with_outages(unoptimised):
-    unoptimised.add("electrolyzer")
+def test_no_policy_beats_the_bound_of_shared_loops_with_outages():
     keys = WINDY | {"faults.outages.mtbf_h": 2, "faults.outages.repair_h": 0.2}
     (case,) = dynsim.bench([plain], cases="faults", overrides=keys)["cases"]
     entry = case["policies"]["plain"]

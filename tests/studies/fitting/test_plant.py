@@ -23,11 +23,6 @@ OUTPUTS = {
 }
 
 
-@pytest.fixture(autouse=True)
-def _quick_to_compile(unoptimised):
-    unoptimised.add("electrolyzer")
-
-
 def inputs(amperes=(900, 1700, 1700, 600, 1200, 0), flow=1.3):
     """An hour at each current, in rows of five minutes."""
     current = np.repeat(amperes, 12).astype(float)

@@ -66,9 +66,7 @@ def test_voltage_rises_with_current_and_falls_with_warmth_from_0_to_100_c(saved,
 
 
 @pytest.mark.parametrize("name", SOURCES)
-def test_model_starts_cold_and_takes_its_rated_power_within_its_limits(saved, name, unoptimised):
-    if name == "pem":
-        unoptimised.add("electrolyzer")
+def test_model_starts_cold_and_takes_its_rated_power_within_its_limits(saved, name):
     model = saved(fitted(name))
     p = unit_of(model)
     rated = p.rated_power / 1e6
@@ -84,7 +82,7 @@ def test_model_starts_cold_and_takes_its_rated_power_within_its_limits(saved, na
     assert fleet["min_level_m"] >= p.min_level
 
 
-def test_run_says_when_it_leaves_the_fitted_range(saved, caplog, unoptimised):
+def test_run_says_when_it_leaves_the_fitted_range(saved, caplog):
     fleet = {"model": saved(fit(synthetic.curve(celsius=(60, 80)))), "count": 1}
     plants.simulate([2.0] * 12, fleet=fleet)
     assert "fitted" not in caplog.text

@@ -11,8 +11,6 @@ from dynsim.studies.fitting.fit import fit
 from tests import plants, synthetic
 from tests.synthetic import THERMAL, noisy
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 LOG = synthetic.thermal_log(300)
 UNSEEN = LOG.drop(columns="cooler_duty")
 

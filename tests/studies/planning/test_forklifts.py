@@ -8,8 +8,6 @@ from dynsim.series.series import Period
 from dynsim.studies.planning import forklifts, game
 from dynsim.studies.planning.plan import plan
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 # A year's share of capital at 8 % over 20 years, from an annuity table.
 RECOVERY = 0.1018522
 KG_H, KWH_KG = 0.11875, 65.6 + 1.25

@@ -1,0 +1,1 @@
+"""Turns CasADi functions into machine code for this processor, through LLVM."""
