@@ -6,7 +6,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
@@ -185,14 +185,15 @@ def stepper_of(component, rates):
     return Stepper(graph.model())
 
 
-def test_compiled_and_interpreted_steps_are_the_same_and_silent(monkeypatch, capfd):
+def test_compiled_and_interpreted_steps_agree_to_rounding_and_are_silent(monkeypatch, capfd):
     component = Component(One, lambda p: State(1, 1, 1), thermostat, stiff=True)
     fast = stepper_of(component, [10.0, 1e6])
     monkeypatch.setenv("DYNSIM_CC", "none")
     slow = stepper_of(component, [10.0, 1e6])
     commands = np.array([3.0, 0, 5, 2.5])
     assert (fast.compiled, slow.compiled) == (True, False)
-    assert_array_equal(fast.advance(commands), slow.advance(commands))
+    # Compiled code rounds a product and a sum once.
+    assert_allclose(fast.advance(commands), slow.advance(commands), rtol=1e-14)
     assert capfd.readouterr().out == ""
 
 

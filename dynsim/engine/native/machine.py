@@ -41,7 +41,8 @@ class Library:
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(content))
         self._engine.finalize_object()
         if table := self.address("library"):
-            (ctypes.c_size_t * len(LIBRARY)).from_address(table)[:] = _c_library()
+            entries = (ctypes.c_size_t * len(LIBRARY))(*_c_library())
+            ctypes.memmove(table, entries, ctypes.sizeof(entries))
 
     def address(self, name: str) -> int:
         return int(self._engine.get_global_value_address(name))

@@ -73,7 +73,7 @@ class Nodes:
         elif op == ca.OP_SUB and value_of(operands[0]) == 1 and _is_truth(operands[1]):
             op, operands = ca.OP_NOT, operands[1:]
         elif op == ca.OP_MUL and 1 in (values := [*map(value_of, operands)]):
-            return operands[1 if values[0] == 1 else 0]
+            return operands[1] if values[0] == 1 else operands[0]
         return self.node(op, max(operand.size for operand in operands), operands)
 
     def fold(self, op: int, first: Node, values: Places) -> Node:
@@ -90,7 +90,7 @@ class Nodes:
 
     def array(self, places: Places) -> Node:
         numbers, indices = np.divmod(places, 1 << _INDEX_BITS)
-        size, first = len(places), self._all[numbers[0]]
+        size, first = len(places), self._all[int(numbers[0])]
         if (numbers == numbers[0]).all() and (stride := _stride(indices)) is not None:
             if size == first.size and stride == 1:
                 return first
