@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 import dynsim
 from dynsim.control.scheduler import plan
 from dynsim.control.scheduler.backward import NoPlan, Stage, Store, backward
+from dynsim.control.scheduler.rows import between, for_rows
 from dynsim.control.scheduler.supply import Chain
 from dynsim.errors import InputError
 from tests.markets import assert_conserved, price_file
@@ -155,8 +156,8 @@ def test_after_a_failure_the_last_plan_serves(market, monkeypatch):
 
 def test_the_recursion_finds_the_best_trades_of_a_store():
     # It may sell one, rest or buy one, and has room for two: buy at 1 and 2, sell at 9 and 8.
-    flows, store = np.array([-1.0, 0, 1])[:, None, None], Store(1, 2, 0, np.full(1, 1e3))
-    stages = [Stage.of(-price * flows, flows, store) for price in (3, 1, 2, 9, 5, 8)]
+    flows, store = np.array([[[-1.0, 0, 1]]]), Store(1, 2, 0, 1e3)
+    stages = [Stage(-price * flows, flows) for price in (3, 1, 2, 9, 5, 8)]
     certain, free = np.ones((6, 1, 1)), np.zeros((1, 1))
     tables = backward(np.zeros((1, 3, 1)), stages, certain, free, store, np.inf)
     assert tables[0][0, :, 0] == pytest.approx([14, 17, 19], rel=1e-4)
@@ -197,3 +198,11 @@ def test_each_year_of_a_long_run_counts_its_own_plans():
     years = [year["operation"] for year in summary["years"]]
     # A plan on every twentieth day, from day 0: 19 before day 365, and 18 more before day 730.
     assert [(year["plans"], year["fallbacks"]) for year in years] == [(19, 19), (18, 18)]
+
+
+@pytest.mark.parametrize("rows", [(1,), (3,), (5, 7)])
+def test_compiled_rows_interpolate_as_numpy_does(rows):
+    random, knots = np.random.default_rng(0), np.array([0, 0.2, 0.2, 0.7, 1])
+    places, values = random.uniform(-0.5, 1.5, (*rows, 4)), np.array([3.0, 1, 1, 4, 2])
+    (found,) = for_rows(lambda *given: [between(*given)], rows, [4], [5, 5])(places, knots, values)
+    assert_allclose(found, np.interp(places, knots, values), rtol=1e-12)

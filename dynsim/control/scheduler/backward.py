@@ -1,15 +1,18 @@
 """Stochastic dynamic programming over discrete states and one store.
 
-A table of values has the axes state, content of the store, and level of the supply.
+A table of values has the axes level of the supply, content of the store, and state.
 """
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from dynsim.control.scheduler.rows import ForRows, between, for_rows
 from dynsim.engine.model import Floats
+from dynsim.physics.expressions import Expr, ca, clip
 
 NEVER = 1e30
 """The cost of what cannot be done. Unlike infinity, it may be multiplied by 0."""
@@ -27,44 +30,47 @@ class Store(NamedTuple):
     cells: int
     overflow: float
     """The cost of each unit that does not fit."""
-    underflow: Floats
-    """That of each unit that is lacking, in each state."""
+    underflow: Expr
+    """That of each unit that is lacking: a number, or a column with one for each state."""
 
     @classmethod
-    def of(cls, capacity: float, most_moved: float, overflow: float, underflow: Floats) -> Self:
+    def of(cls, capacity: float, most_moved: float, overflow: float, underflow: Expr) -> Self:
         """A cell holds what a stage can move, so only the neighbours of a grid point matter."""
         cells = int(np.clip(capacity / most_moved, 1, _MOST_CELLS)) if capacity > 0 else 0
         return cls(capacity / max(cells, 1), cells, overflow, underflow)
 
-    def worth(self, table: Floats, content: Floats) -> Floats:
-        """Between the points of a table over state and content. The last axis is the state."""
-        inside = np.minimum(np.maximum(content, 0), self.cell * self.cells)
-        beyond = content - inside
-        places = inside / (self.cell or 1) + np.arange(0, table.size, self.cells + 1)
-        held = np.interp(places, np.arange(table.size), table.ravel())
-        return np.asarray(held + np.minimum(self.underflow * beyond, -self.overflow * beyond))
+    def loss(self, beyond: Expr) -> Expr:
+        """In one state, for what does not fit or, below 0, is lacking."""
+        return ca.fmax(self.overflow * beyond, -self.underflow * beyond)
+
+    def worth(self, table: Expr, content: Expr) -> Expr:
+        """In one state, between the points of a `table`. Those beyond the last cell are ignored."""
+        knots = self.cell * ca.fmin(ca.DM(range(table.numel())), self.cells)
+        beyond = content - clip(content, 0, self.cell * self.cells)
+        return between(content, knots, table) - self.loss(beyond)
+
+
+def worths(rows: int, contents: int) -> Callable[[Store, Floats, Floats], Floats]:
+    """`Store.worth` of any store, for so many `rows` of a table with so many `contents` each."""
+
+    def one(table: Expr, content: Expr, underflow: Expr, size: Expr) -> list[Expr]:
+        return [Store._make([*size.elements(), underflow]).worth(table, content)]
+
+    evaluate = for_rows(one, [rows], [_MOST_CELLS + 1, contents, 1], [3])
+    padded = np.zeros((rows, _MOST_CELLS + 1))
+
+    def call(store: Store, table: Floats, content: Floats) -> Floats:
+        padded[:, : store.cells + 1] = table
+        return evaluate(padded, content, store.underflow, store[:3])[0]
+
+    return call
 
 
 class Stage(NamedTuple):
-    """What can be done in a stage. Axes: option, state, content, level."""
+    """What can be done in a stage. Axes: level, state, option."""
 
     reward: Floats
-    rise: Floats | None = None
-    fall: Floats | None = None
-    """Of the content, in cells."""
-
-    @classmethod
-    def of(cls, reward: Floats, inflow: Floats, store: Store | None) -> Self:
-        """The arguments have the axes option, level and state."""
-        if store:
-            within = np.clip(inflow, -store.cell, store.cell)
-            beyond = inflow - within
-            reward = reward + np.minimum(store.underflow * beyond, -store.overflow * beyond)
-        if not (store and store.cells):
-            return cls(reward.max(axis=0).T[:, None])
-        moved = within / store.cell
-        parts = reward, np.maximum(moved, 0), np.maximum(-moved, 0)
-        return cls(*(np.ascontiguousarray(part.swapaxes(1, 2))[:, :, None] for part in parts))
+    inflow: Floats
 
 
 def backward(
@@ -74,29 +80,46 @@ def backward(
     switching: Floats,
     store: Store | None,
     deadline: float,
+    compiled: Callable[..., ForRows] = for_rows,
 ) -> list[Floats]:
     """The table as each stage begins, and then the `last`.
 
     In a stage the supply is seen, a state is chosen at the cost of `switching` from row to column,
-    and one of its options is taken.
+    and one of its options is taken. Without a `store`, there is only one. A caller that comes
+    again passes a `compiled` that remembers.
     """
-    tables, cost = [last - last.max()], switching.T[:, :, None, None]
+    (levels, contents, states), count = last.shape, stages[0].reward.shape[2]
+    switch = compiled(_switched, (levels, contents), (states,), (states**2,))
+    if store:
+        choose = compiled(_chosen, (levels, states), (contents, count, count, 1), (3,))
+        terms = store.underflow, store[:3]
+    tables, costs = [last - last.max()], switching.ravel()
     for stage, transition in zip(stages[::-1], transitions[::-1], strict=True):
         if time.perf_counter() >= deadline:
             raise NoPlan
-        value = tables[-1] @ transition.T
-        if store and stage.rise is not None and stage.fall is not None:
-            slopes = np.empty((len(value), store.cells + 2, value.shape[2]))
-            slopes[:, 0] = store.cell * store.underflow[:, None]
-            slopes[:, 1:-1] = value[:, 1:] - value[:, :-1]
-            slopes[:, -1] = -store.cell * store.overflow
-            options = stage.rise * slopes[:, 1:]
-            options -= stage.fall * slopes[:, :-1]
-            options += stage.reward
-            value += options.max(axis=0)
+        value = transition.dot(tables[-1].reshape(levels, -1)).reshape(last.shape)
+        if store:
+            value = choose(value.swapaxes(1, 2), *stage, *terms)[0].swapaxes(1, 2)
         else:
-            value += stage.reward
-        tables.append(_DISCOUNT * (value[:, None] - cost).max(axis=0))
+            value += stage.reward.swapaxes(1, 2)
+        tables.append(switch(value, costs)[0].copy())
     if not (np.abs(tables[-1]) < NEVER**0.75).all():
         raise NoPlan
     return tables[::-1]
+
+
+def _chosen(value: Expr, reward: Expr, inflow: Expr, underflow: Expr, size: Expr) -> list[Expr]:
+    """At one level and in one state: the `value` of each content, with the best option."""
+    store = Store._make([*size.elements(), underflow])
+    moved = clip(inflow, -store.cell, store.cell)
+    reward -= store.loss(inflow - moved)
+    rise, fall = ca.fmax(moved, 0), ca.fmin(moved, 0)
+    inner = [(upper - lower) / store.cell for lower, upper in pairwise(value.elements())]
+    slopes = [underflow, *inner, -store.overflow]
+    gains = [ca.mmax(reward + rise * above + fall * below) for below, above in pairwise(slopes)]
+    return [value + ca.vcat(gains)]
+
+
+def _switched(value: Expr, costs: Expr) -> list[Expr]:
+    """At one level and content: the `value` of each state, with the best switch."""
+    return [_DISCOUNT * ca.vcat([ca.mmax(value - c) for c in ca.vertsplit(costs, value.numel())])]

@@ -10,6 +10,7 @@ import numpy as np
 from dynsim import units
 from dynsim.control.interface import Observation
 from dynsim.engine.model import Floats
+from dynsim.physics.expressions import Expr, ca, where
 
 ANY = 1e14  # W
 # Assumption: a plan may use up the surplus of a month or year within this time.
@@ -53,12 +54,17 @@ class Certificate(NamedTuple):
         banked = self._banked(seen, _SPREAD)
         return banked._replace(matchable=0.0) if self.reserve is None else banked
 
-    def loss(self, unmatched: Floats, used: Floats, hydrogen: Floats, factor: float) -> Floats:
+    def loss(self, unmatched: Expr, used: Expr, hydrogen: Expr, factor: Expr) -> Expr:
         """Money per second, beside what all of the hydrogen would bring if it were certified."""
-        rate = factor * unmatched / np.maximum(hydrogen, 1e-30)
-        share = 1 - self.uncertified * np.minimum(unmatched / np.maximum(used, 1), 1)
-        tier = np.searchsorted(self.limits, rate)
-        return np.asarray(hydrogen * (self.value - share * self.worth[tier]) * self.stakes[tier])
+        rate = factor * unmatched / ca.fmax(hydrogen, 1e-30)
+        share = 1 - self.uncertified * ca.fmin(unmatched / ca.fmax(used, 1), 1)
+        *tiers, loss = (
+            (self.value - share * worth) * stake
+            for worth, stake in zip(self.worth.tolist(), self.stakes.tolist(), strict=True)
+        )
+        for limit, within in zip(self.limits[::-1], tiers[::-1], strict=True):
+            loss = where(rate <= limit, within, loss)
+        return hydrogen * loss
 
     def _banked(self, seen: Observation, duration: float) -> Matching:
         surplus = units.MWH.to_si(seen["certification/surplus_mwh"]) - (self.reserve or 0)

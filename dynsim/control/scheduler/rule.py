@@ -2,6 +2,7 @@
 
 import math
 import time
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -9,17 +10,20 @@ import numpy as np
 from dynsim import units
 from dynsim.control.forecast import Forecasts
 from dynsim.control.interface import Action, Observation
-from dynsim.control.scheduler.backward import NoPlan
-from dynsim.control.scheduler.options import ROUNDING, Bus, options
+from dynsim.control.scheduler.backward import NoPlan, Store, worths
+from dynsim.control.scheduler.certificate import Matching
+from dynsim.control.scheduler.options import ROUNDING, Bus, Fleet, options
 from dynsim.control.scheduler.plan import Outlook, Plan
 from dynsim.control.scheduler.problem import Problem
 from dynsim.control.scheduler.queue import Queue
-from dynsim.control.scheduler.supply import Chain, History
+from dynsim.control.scheduler.rows import between, for_rows
+from dynsim.control.scheduler.stages import Stages
+from dynsim.control.scheduler.supply import ABOVE, Chain, History
 from dynsim.engine.model import Floats
 from dynsim.physics.constants import MOLAR_MASS_H2
+from dynsim.physics.expressions import Expr, ca, where
 
-_LOADS = np.linspace(0, 1, 9)[:, None]
-_SHARES = np.linspace(0, 1, 17)
+_LOADS, _SHARES = 9, np.linspace(0, 1, 17).tolist()
 _LEVELS, _LEVELS_WITH_PRICES = 30, 20
 # A plan whose stages are all alike changes only with what is learnt, so it is kept for this share
 # of the run so far, up to a limit.
@@ -63,6 +67,14 @@ class Scheduler:
         self._queue = Queue(problem, self._step, self._stage)
         self._usable = sum(p.max_load * p.rated_power for p in problem.fleet)
         self._usable += problem.battery.rated_power if problem.battery else 0
+        self._levels = _LEVELS_WITH_PRICES if problem.grid.priced else _LEVELS
+        self._stages = stages = Stages(problem, self._queue, self._stage, self._levels + ABOVE)
+        self._feeds, flows = stages.feeds.tolist(), len(_SHARES) + 2
+        own = [len(Fleet._fields), stages.battery.cells + 1 if stages.battery else 1, 1]
+        shared = [len(Bus._fields), 3, *[2, flows, flows] * bool(problem.hydrogen)]
+        self._weigh = for_rows(self._best_of_state, [len(self._queue.on)], own, shared)
+        if problem.hydrogen:
+            self._tank_worth = worths(len(self._feeds), flows)
         self._forget()
 
     def _forget(self) -> None:
@@ -158,9 +170,8 @@ class Scheduler:
         )
         if problem.certificate:
             outlook = outlook._replace(matching=problem.certificate.ahead(seen))
-        levels = _LEVELS_WITH_PRICES if problem.grid.priced else _LEVELS
-        chain = Chain(past, self._usable, outlook.root.max() ** 2, levels, self._stage)
-        plan, wait = Plan(problem, self._queue, chain, outlook, self._stage), settings.replan
+        chain = Chain(past, self._usable, outlook.root.max() ** 2, self._levels, self._stage)
+        plan, wait = Plan(self._stages, self._queue, chain, outlook), settings.replan
         self._plans += 1
         try:
             plan.solve(self._solved, deadline)
@@ -184,7 +195,7 @@ class Scheduler:
 
     def _outlook(self, now: int, max_import: float) -> Outlook:
         problem, sources, per_stage = self._problem, self._forecasts.sources, self._per_stage
-        count = math.ceil(problem.settings.horizon / self._stage) + 2
+        count = self._stages.count + 2
         edges = np.maximum(per_stage * np.arange(count + 1) - now % per_stage, 0)
         price, demand = (sources[name].means(now, edges) for name in ("price", "demand"))
         root, reach = np.full(count, _USUAL_ROOT * self._usable**0.5), sources["supply"].reach(now)
@@ -212,42 +223,50 @@ class Scheduler:
         tables, charge = plan.after(stage), self._most_charge(seen)
         discharge = units.MW.to_si(seen.battery_max_discharge_mw)
         prices = problem.grid.prices(units.PER_MWH.to_si(seen.price_per_mwh))
-        bus, fleet = Bus(supply, *prices, max_import, charge, discharge), queue.fleet(plan.wear)
-
-        if problem.certificate:
-            bus = bus._replace(matching=problem.certificate.now(seen, left))
-        targets: list[float] = []
+        matching = problem.certificate.now(seen, left) if problem.certificate else Matching()
+        bus, fleet = Bus(*prices, max_import, charge, discharge, *matching), queue.fleet(plan.wear)
+        stored = battery.energy * max(seen.battery_soc - battery.empty, 0) if battery else 0.0
+        cost = plan.switching(*queue.state) + queue.unready()
+        given = [fleet, _expected(tables.power, odds), cost, bus, (supply, left, stored)]
         if plan.tank and tables.hydrogen is not None:
-            most = float(fleet.hydrogen(fleet.high)[-1])
-            targets, made, by_feed = self._hydrogen(seen, plan, tables.hydrogen @ odds, left, most)
-        found = options(problem, fleet, bus, _LOADS, targets)
-        worth = left * (found.money + problem.value * found.hydrogen)
-        worth -= plan.switching(*queue.state) + queue.unready()
-        if plan.tank:
-            worth += np.interp(found.hydrogen, made, by_feed.max(axis=1))
-        if battery and plan.battery:
-            stored = battery.energy * max(seen.battery_soc - battery.empty, 0)
-            inflow = np.interp(found.battery, battery.power, battery.inflow)
-            worth += plan.battery.worth(tables.power @ odds, stored + left * inflow)
-        else:
-            worth += tables.power[:, 0] @ odds
-        best = int(worth.argmax())
-        state, power = best % len(queue.on), found.power.item(best)
+            table, most = _expected(tables.hydrogen, odds), Fleet(*fleet[-1].tolist()).most
+            targets, made, by_feed = self._hydrogen(seen, plan.tank, table, left, most)
+            given += [targets, made, by_feed.max(axis=0)]
+        rank, points = self._weigh(*given)
+        state = np.lexsort(rank.T).item(0)
+        power, discharge, hydrogen = points[state].tolist()
 
-        given, feed = found.battery.item(best), None
         # A stack that is cold or still starting takes less, so the battery has less to give.
-        low, high = fleet.low[state], fleet.high[state]
-        spare = supply - fleet.standby[state] - (power - given)
+        chosen, feed = Fleet(*fleet[state].tolist()), None
+        low, high, spare = chosen.low, chosen.high, supply - chosen.standby - (power - discharge)
         if battery and spare < 1:
-            high = max(queue.most_power(state), low)
-            untaken = min(max(power - high, 0), given + charge)
-            power, given, high = power - untaken, given - untaken, max(high, power - untaken)
-        if len(plan.feeds) > 1:
-            nearest = np.abs(made - found.hydrogen.item(best)).argmin()
-            feed = float(plan.feeds[by_feed[nearest].argmax()])
-        return _Point(
-            state, low, high, power, given, spare * problem.grid.priced * (abs(spare) > 1), feed
-        )
+            high = max(queue.most_power.item(state), low)
+            untaken = min(max(power - high, 0), discharge + charge)
+            power, discharge = power - untaken, discharge - untaken
+            high = max(high, power)
+        if len(self._feeds) > 1:
+            feed = self._feeds[by_feed[:, np.abs(made - hydrogen).argmin()].argmax()]
+        exchange = spare * problem.grid.priced * (abs(spare) > 1)
+        return _Point(state, low, high, power, discharge, exchange, feed)
+
+    def _best_of_state(
+        self, fleet: Expr, table: Expr, cost: Expr, bus: Expr, now: Expr, *tank: Expr
+    ) -> list[Expr]:
+        """The best option of one state: keys to sort it by, and its power, discharge and hydrogen.
+
+        A `tank` is the targets for hydrogen, flows, and their worth. Of options that are worth the
+        same, in any states, the first is taken.
+        """
+        (supply, left, stored), (targets, *by_flow) = now.elements(), tank or [None]
+        found = options(self._problem, fleet, supply, bus, _LOADS, targets)
+        worth = left * found.earned - cost + (between(found.hydrogen, *by_flow) if tank else 0)
+        if battery := self._stages.battery:
+            worth += battery.worth(table, stored + left * found.inflow)
+        else:
+            worth += table
+        rows = ca.horzcat(ca.DM(range(worth.numel())), -worth, *found[:3])
+        best = reduce(lambda a, b: where(b[1] < a[1], b, a), ca.vertsplit(rows)).T
+        return [best[:2], best[2:]]
 
     def _commands(
         self, seen: Observation, point: _Point, supply: float, max_import: float
@@ -262,22 +281,25 @@ class Scheduler:
             wishes["export_mw"] = units.MW.from_si(grid.max_export * sells)
         if point.feed is not None:
             wishes["methanation_feed_nm3_h"] = units.NM3_H.from_si(point.feed / MOLAR_MASS_H2)
-        power_mw, mode = self._queue.commands(point.state, point.power)
-        return Action(power_mw, mode, **wishes)
+        return Action(*self._queue.commands(point.state, point.power), **wishes)
 
     def _hydrogen(
-        self, seen: Observation, plan: Plan, table: Floats, left: float, most: float
+        self, seen: Observation, tank: Store, table: Floats, left: float, most: float
     ) -> tuple[list[float], Floats, Floats]:
-        """The flows that just empty and fill the tank; flows; and their worth with each feed."""
-        tank = plan.tank
-        assert tank
-        capacity = tank.cell * tank.cells
+        """The flows that just empty and fill the tank, or 0; flows; and their worth by feed."""
+        capacity, stages = tank.cell * tank.cells, self._stages
         stored, demand = seen.tank_soc * capacity, units.KG_H.to_si(seen.demand_kg_h)
         least, fits = (1 + _MARGIN) * demand - stored / left, demand + (capacity - stored) / left
-        targets = [flow for flow in (least, max(fits, least)) if 0 < flow < most]
-        made = np.sort(np.concatenate([most * _SHARES, targets]))
+        targets = [flow * (0 < flow < most) for flow in (least, max(fits, least))]
+        made = np.array(sorted([most * share for share in _SHARES] + targets))
         feed = MOLAR_MASS_H2 * units.NM3_H.to_si(seen.methanation_feed_nm3_h)
-        state = max(int(np.abs(plan.feeds - feed).argmin()), int(feed > 0)) % len(plan.feeds)
-        drawn = demand + plan.feeds + _MARGIN * demand * (least > 0)
-        content = stored + left * (made[:, None] - drawn)
-        return targets, made, tank.worth(table, content) - plan.feed_switching[state]
+        gaps = [abs(one - feed) for one in self._feeds]
+        state = max(gaps.index(min(gaps)), int(feed > 0)) % len(gaps)
+        drawn = demand + stages.feeds[:, None] + _MARGIN * demand * (least > 0)
+        worth = self._tank_worth(tank, table, stored + left * (made - drawn))
+        return targets, made, worth - stages.feed_switching[state, :, None]
+
+
+def _expected(table: Floats, odds: Floats) -> Floats:
+    """Over the levels of the supply. Axes: state, content."""
+    return np.asarray(odds.dot(table.reshape(len(odds), -1)).reshape(table.shape[1:]).T)

@@ -4,7 +4,8 @@ It works on the square root of the power, whose gusts are about as large in any 
 root is a linear function of this one and of the forecast, plus a residual like those seen so far.
 """
 
-from collections import deque
+from array import array
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,9 @@ import numpy as np
 from dynsim import units
 from dynsim.engine.model import Floats
 
-_GROUPS, _FINER, _ABOVE = 8, 3, 4
+ABOVE = 4
+"""The levels beyond the power that is usable."""
+_GROUPS, _FINER = 8, 3
 _REMEMBERED = 10_000
 # Slices of a distribution, which are narrow in its tails.
 _EDGES = (1 + np.tanh(np.linspace(-3, 3, 21)) / np.tanh(3)) / 2
@@ -29,13 +32,14 @@ class History:
     """The root of the supply as each stage began, and that of its forecast."""
 
     def __init__(self) -> None:
-        self.rows: deque[tuple[float, float]] = deque(maxlen=_REMEMBERED)
+        self._roots = array("d")
 
     def add(self, supply: float, forecast_root: float) -> None:
-        self.rows.append((supply**0.5, forecast_root))
+        self._roots.extend((supply**0.5, forecast_root))
 
     def table(self) -> Floats:
-        return np.array(self.rows).reshape(-1, 2)
+        del self._roots[: -2 * _REMEMBERED]
+        return np.array(self._roots).reshape(-1, 2)
 
 
 class Chain:
@@ -43,7 +47,7 @@ class Chain:
         """`count` levels reach to the power that is `usable`, and a few more to the `peak`."""
         self._scale = scale = usable**0.5
         top = max(peak**0.5, past[:, 0].max(initial=0), 1.1 * scale)
-        above = np.geomspace(scale, top, _ABOVE + 1)[1:]
+        above = np.geomspace(scale, top, ABOVE + 1)[1:]
         self.roots = np.append(np.linspace(0, scale, count), above)
         self.levels: Floats = self.roots**2
 
@@ -83,8 +87,7 @@ class Chain:
 
     def _mean(self, root: Any, forecast: Any, coming: Any) -> Any:
         """Of the next root, for numbers or arrays."""
-        terms = zip(self._slopes, self._features(root, forecast, coming), strict=True)
-        return coming + sum(slope * feature for slope, feature in terms)
+        return coming + sum(map(mul, self._slopes, self._features(root, forecast, coming)))
 
     def _distributions(self, predicted: Floats, residuals: Floats, assumed: Floats) -> Floats:
         """For each mean, from the residuals of like means. A calm, for one, has small ones."""
@@ -92,7 +95,7 @@ class Chain:
         groups = np.array_split(np.argsort(predicted, kind="stable"), count)
         centres = [predicted[group].sum() / max(len(group), 1) for group in groups]
         few = assumed if count == 1 else assumed[:0]
-        spreads = [np.quantile(np.append(residuals[group], few), _MIDDLES) for group in groups]
+        spreads = [_quantiles(np.append(residuals[group], few)) for group in groups]
         outcomes = [self._means + np.interp(self._means, centres, q) for q in np.transpose(spreads)]
         places = np.interp(outcomes, *_numbered(self.roots)[::-1])
         shares = np.maximum(1 - np.abs(places[..., None] - np.arange(len(self.roots))), 0)
@@ -101,6 +104,11 @@ class Chain:
 
 def _numbered(values: Floats) -> tuple[Floats, Floats]:
     return np.arange(len(values), dtype=float), values
+
+
+def _quantiles(values: Floats) -> Floats:
+    """As `np.quantile` gives them, which takes ten times as long."""
+    return np.asarray(np.interp(_MIDDLES * (len(values) - 1), *_numbered(np.sort(values))))
 
 
 def _logistic(count: int) -> Floats:
