@@ -80,6 +80,12 @@ class Equations(Generic[X, F]):
     No other equation may read those. A peak between two stops is missed, so they suit a component
     that takes many solver steps while it moves, as a stiff one does.
     """
+    settling: Sequence[Expr] = ()
+    """States that may settle within seconds, and are then not to set the solver's step.
+
+    That works for one whose rate is linear in itself, and which no other rate and no flow reads.
+    Any other is integrated as usual.
+    """
 
 
 @dataclass(frozen=True)

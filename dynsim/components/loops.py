@@ -15,6 +15,8 @@ from dynsim.parameters import KeyProblem, ParameterSet, quantity
 from dynsim.physics.expressions import Expr, ca, clip, where
 
 Control: TypeAlias = Literal["on-off", "pi"]
+OrIdeal: TypeAlias = Literal["on-off", "pi", "ideal"]
+"""An ideal loop has only a setpoint, at which its component then holds the value."""
 
 # The integrator is explicit, so a much quicker loop would stall it.
 _QUICKEST = 1.0  # s
@@ -109,7 +111,7 @@ def control() -> Any:
 
 
 def setpoint(unit: units.Unit) -> Any:
-    return quantity(unit, "pi: by default midway between the on and off values", None)
+    return quantity(unit, "Unless on-off. By default midway between the on and off values", None)
 
 
 def gain(unit: units.Unit) -> Any:
@@ -152,11 +154,16 @@ def tune(
         vars(p).update(dict.fromkeys(keys))
         return
 
+    middle = sum(relay) / 2 if given.setpoint is None else given.setpoint
+    if getattr(p, choice) == "ideal":
+        vars(p).update(dict.fromkeys(keys) | {keys[0]: middle})
+        p.require_rising(within[0], keys[0], within[1], strictly=False)
+        return
     if not (speed > 0 or given.integral_time):
         raise KeyProblem(choice, f'is "pi", but the {name} has no capacity')
     strength = given.gain or (usual[0] if usual else 2 / abs(relay[0] - relay[1]))
     tuned = Loop(
-        setpoint=sum(relay) / 2 if given.setpoint is None else given.setpoint,
+        setpoint=middle,
         gain=strength,
         integral_time=given.integral_time or (usual[1] if usual else 4 / (strength * speed)),
     )

@@ -105,7 +105,7 @@ def attempt(method: Method, system: System, start: Point, control: Control) -> A
         y=chosen(passed, system.with_extremes(time + h, y), trial.origin),
         totals=start.totals + where(passed, trial.change[size:, 0], 0),
     )
-    crossed = passed * (ca.sum1(_crossing(before, after)) > 0)
+    crossed = passed * (ca.sum1(crossing(before, after)) > 0)
     return Attempt(reached, crossed, trial.stages)
 
 
@@ -121,10 +121,10 @@ def first_event(method: Method, system: System, start: Point, stages: Expr, step
     # Each margin is scaled to fall by 1 over the attempt. The lowest reaches zero first.
     (margins,) = system.at([terms.margins], time + share * h, start.y + polynomial[:size])
     before, after = (ca.substitute(margins, share, ca.SX(end)) for end in (0, 1))
-    crossing, scale = _crossing(before, after), 1 / (before - after)
-    scaled = where(crossing, margins * scale, 1)
+    crosses, scale = crossing(before, after), 1 / (before - after)
+    scaled = where(crosses, margins * scale, 1)
     lowest = ca.mmin(scaled)
-    root = ca.mmin(where(crossing, before * scale, 1))
+    root = ca.mmin(where(crosses, before * scale, 1))
     slope = ca.jacobian(lowest, share)
     newton = clip(share - lowest / slope, 0, 1)
     for _ in range(_ROOT_ITERATIONS):
@@ -138,7 +138,7 @@ def first_event(method: Method, system: System, start: Point, stages: Expr, step
     # Over a shorter attempt the margins are straighter, and Newton's method finds the root.
     again = start._replace(left=where(h > _SHORTEST_STEP, start.left, math.nan), stride=h / 2)
     (rounding,) = system.at([_rounding(system)], time, start.y)
-    tolerance = _ROOT_TOLERANCE + ca.mmax(where(crossing, rounding * scale, 0))
+    tolerance = _ROOT_TOLERANCE + ca.mmax(where(crosses, rounding * scale, 0))
     found = ca.logic_and(ca.fabs(lowest) <= tolerance, slope < 0)
     if not method.trusts_interpolant:
         at_end = share >= 1 - _NEAR_END - tolerance
@@ -164,5 +164,5 @@ def _length(method: Method, start: Point) -> Expr:
     return where(stretch * start.stride >= start.left, start.left, start.stride)
 
 
-def _crossing(before: Expr, after: Expr) -> Expr:
+def crossing(before: Expr, after: Expr) -> Expr:
     return ca.logic_and(before >= 0, after < 0)

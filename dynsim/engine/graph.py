@@ -51,20 +51,15 @@ class Log(NamedTuple):
 
 
 class Graph:
-    def __init__(
-        self, step: float, logs_events: bool = False, tolerance: float = TOLERANCE
-    ) -> None:
+    def __init__(self, step: float, logs_events: bool = False) -> None:
         self.logs: list[Log] | None = [] if logs_events else None
         self.slots = slots_for(step)
         self.drivers: dict[str, list[Callable[[Expr], Expr]]] = defaultdict(list)
         """By key. Each takes a parameter's own value, and gives that which holds in this step."""
         self.step_s = step
         self.step: Expr = ca.MX.sym("step")
-        self.tolerance: Expr = ca.MX.sym("tolerance")
-        self._given: list[tuple[Expr, Floats]] = [
-            (self.step, np.array([step], float)),
-            (self.tolerance, np.array([tolerance], float)),
-        ]
+        self.tolerance: Expr = TOLERANCE
+        self._given: list[tuple[Expr, Floats]] = [(self.step, np.array([step], float))]
         self._derived: list[tuple[Expr, Expr]] = []
         self.named: dict[str, Parameter] = {}
         self._memories: list[Memory] = []

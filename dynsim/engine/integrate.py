@@ -1,17 +1,19 @@
 """Integrates one component over one control step, with error control and events."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Generic
 
 from dynsim.components.dae import Component, F, Idle, P, U, X
+from dynsim.engine.attempts import Method
 from dynsim.engine.cache import digest
-from dynsim.engine.dormand_prince import DORMAND_PRINCE
 from dynsim.engine.native.bank import bank
 from dynsim.engine.native.machine import Library, library_for
 from dynsim.engine.pieces import Pieces
 from dynsim.engine.rewrite import cheaper
 from dynsim.engine.rosenbrock import ROSENBROCK
+from dynsim.engine.settling import explicit_method
 from dynsim.engine.symbols import flatten, leaves, shape_of, shaped, with_symbols
 from dynsim.engine.system import System, Terms, column
 from dynsim.physics.expressions import Expr, ca
@@ -30,6 +32,7 @@ class Symbolic(Generic[F]):
     idle: Idle | None
     flows: type[F]
     stiff: bool
+    settling: Sequence[Expr]
 
 
 class Integrator(Generic[F]):
@@ -61,9 +64,15 @@ class Integrator(Generic[F]):
     def _variants(self) -> list[Pieces]:
         """On load, and at rest if that is simpler."""
         system, u, prepared = self._symbols.system, self._symbols.u, self._symbols.prepared
-        method = ROSENBROCK if self._symbols.stiff else DORMAND_PRINCE
         at_rest = [system.given_zero(idle.zero)] if (idle := self._symbols.idle) else []
-        return [Pieces.of(method, each, u, prepared) for each in (system.reduced(), *at_rest)]
+        return [
+            Pieces.of(self._method(one), one, u, prepared) for one in (system.reduced(), *at_rest)
+        ]
+
+    def _method(self, system: System) -> Method:
+        return (
+            ROSENBROCK if self._symbols.stiff else explicit_method(system, self._symbols.settling)
+        )
 
     @cached_property
     def _resting(self) -> Any:
@@ -79,6 +88,7 @@ class Integrator(Generic[F]):
             *system.terms,
             column([system.non_negative, self._symbols.stiff]),
             column([idle.when, *idle.zero] if idle else []),
+            column(self._symbols.settling),
         ]
         functions = ca.Function("equations", inputs, outputs), self.prepare
         return digest("".join(function.serialize() for function in functions).encode())
@@ -124,4 +134,5 @@ def symbolic(component: Component[P, X, U, F], example: P) -> Symbolic[F]:
         idle=equations.idle,
         flows=type(equations.flows),
         stiff=component.stiff,
+        settling=equations.settling,
     )

@@ -8,9 +8,11 @@ from typing import Any
 
 from pydantic import Field
 
+from dynsim import units
+from dynsim.engine.attempts import TOLERANCE
 from dynsim.errors import InputError
-from dynsim.parameters import Whole
-from dynsim.plant import Configuration, Section, Unused, Usage
+from dynsim.parameters import ParameterSet, Whole, quantity
+from dynsim.plant import Configuration, Plant, Section, Unused, Usage
 from dynsim.results.recording import Recording
 from dynsim.runfile import prices
 from dynsim.sections import SECTIONS
@@ -29,6 +31,25 @@ class Timing(Section):
     name, optional = "time", False
 
 
+class Accuracy(ParameterSet):
+    tolerance: float = quantity(
+        units.ONE,
+        "On the error of each state and mean flow over a control step, over 1 + its size in SI",
+        TOLERANCE,
+        ge=1e-9,
+        le=1e-3,
+    )
+
+
+class Solver(Section):
+    keys: Accuracy
+
+    name = "solver"
+
+    def arrange(self, plant: Plant) -> None:
+        plant.graph.tolerance = plant.graph.parameter(self.name, self.keys, "tolerance")
+
+
 class Pricing(Section):
     keys: prices.Economics
 
@@ -45,7 +66,7 @@ class Record(Section):
 
 
 def known() -> Sequence[type[Section]]:
-    return [Timing, *SECTIONS, Pricing, Record]
+    return [Timing, *SECTIONS, Pricing, Solver, Record]
 
 
 def tables() -> dict[str, type[Section]]:

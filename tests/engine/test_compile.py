@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -70,6 +71,16 @@ def test_runs_that_start_together_share_one_build(cache):
     runs = [python(SLOWLY) for _ in range(3)]
     assert sorted(run.communicate()[0] for run in runs) == ["8.0\n", "8.0\n", "built\n8.0\n"]
     assert len(list(cache.glob("*.o"))) == 1
+
+
+def test_threads_that_start_together_load_one_library(builds):
+    x = ca.SX.sym("x")
+    function, results = ca.Function("cube", [x], [x**3]), np.zeros((4, 1))
+    with ThreadPoolExecutor(4) as pool:
+        before = len(machine._engines)
+        for call in list(pool.map(lambda row: bound(function, [np.full(1, 2.0)], [row]), results)):
+            call()
+    assert (results.tolist(), len(machine._engines) - before) == ([[8]] * 4, 1)
 
 
 @pytest.mark.parametrize("kept", [0, 0.5])

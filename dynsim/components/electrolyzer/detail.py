@@ -105,11 +105,11 @@ LYE_LOOP = (
 _VALVES = ("vent_pressure", "vent_time", "pressure_time")
 _WARM_UP = ("start_pressure", "full_pressure_temperature")
 PRESSURE = (*_VALVES, *_WARM_UP, "pressure_integral_time", "initial_pressure")
+THERMAL = (*LYE_LOOP, "pipe_heat_share", "inlet_weight", "cooler_lag", "run_on_cooler_duty")
 DYNAMIC = (
-    *LYE_LOOP,
+    *THERMAL,
     *PRESSURE,
-    *("pipe_heat_share", "inlet_weight", "cooler_lag", "pump_run_on", "run_on_cooler_duty"),
-    *("analyser_lag", "analyser_delay", "current_ramp"),
+    *("pump_run_on", "analyser_lag", "analyser_delay", "current_ramp"),
 )
 """These bring states of their own, or need them. No value of theirs is the same as none."""
 

@@ -40,6 +40,8 @@ class Heat(NamedTuple):
     to_makeup: Expr
     to_cooler: Expr
     rates: dict[str, Expr]
+    duty: Expr = None
+    """Of an ideal cooler, which no loop sets."""
 
 
 def circulation(p: Parameters, stacks: Sequence[State], now: Activity) -> Circulation:
@@ -51,6 +53,8 @@ def circulation(p: Parameters, stacks: Sequence[State], now: Activity) -> Circul
         rates["run_on_left"] = -(running_on := circulating * (1 - needed))
         events.append(Event(x.run_on_left, all_changed(stacks, circulating=0), armed=running_on))
 
+    if p.cooler_control == "ideal":
+        return Circulation(circulating, p.lye_flow * circulating, 0, rates | {"cooler": 0}, events)
     T = x.inlet_temperature if p.cooler_sensor == "inlet" else mean(s.temperature for s in stacks)
     loop = Loop.of(p, "cooler")
     cooler, controlled = loop.respond(x.cooler, T, raises=False), circulating
@@ -90,6 +94,12 @@ def heat(
         heated = [clip(to_hall, 0, power) for power in standby_power]
         net = mean(generated) + mean(heated) - to_hall - to_makeup - to_cooler
         each = len(stacks)
+        if p.cooler_control == "ideal":
+            # What is over is cooled away, and what is lacking comes at no cost.
+            over = ca.fmax(net, 0)
+            duty = ca.fmin(over / ca.fmax(p.cooler_effectiveness * full_flow, 1), 1)
+            heated = [own + over - net for own in heated]
+            return Heat(heated, [to_hall] * each, [0] * each, to_makeup, over, {}, duty)
         return Heat(
             heated, [to_hall] * each, [net / p.heat_capacity] * each, to_makeup, to_cooler, {}
         )

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from dynsim import units
 from dynsim.components import loops
@@ -32,7 +32,9 @@ class _Flowsheet(stack.Parameters):
     cooler_on_temperature: float = quantity(units.CELSIUS, "The cooler starts here")
     max_temperature: float = quantity(units.CELSIUS, "Upper edge of the working band", le=100)
     initial_temperature: float = quantity(units.CELSIUS, "Stack at the start", ge=0, le=100)
-    cooler_control: loops.Control = loops.control()
+    cooler_control: loops.OrIdeal = Field(
+        "on-off", description="on-off, pi, or ideal, which holds the stack at the setpoint"
+    )
     cooler_setpoint: float | None = loops.setpoint(units.CELSIUS)
     cooler_gain: float | None = loops.gain(units.PER_KELVIN)
     cooler_integral_time: float | None = loops.integral_time()
@@ -54,7 +56,9 @@ class _Flowsheet(stack.Parameters):
     water_drag: float | None = quantity(
         units.ONE, "PEM: molecules that each proton takes to the cathode", None, ge=0, le=10
     )
-    pump_control: loops.Control = loops.control()
+    pump_control: loops.OrIdeal = Field(
+        "on-off", description="on-off, pi, or ideal, which holds both levels at the setpoint"
+    )
     pump_setpoint: float | None = loops.setpoint(units.METRE)
     pump_gain: float | None = loops.gain(units.PER_METRE)
     pump_integral_time: float | None = loops.integral_time()
@@ -132,7 +136,17 @@ class Parameters(detail.Keys, _Flowsheet):
             speed=level_rate(self, working_level(self), self.makeup_flow) / 2,
             within=("min_level", "max_level"),
         )
+        self._hold_what_is_ideal()
         return self
+
+    def _hold_what_is_ideal(self) -> None:
+        if self.cooler_control == "ideal":
+            one_temperature = dict.fromkeys(detail.THERMAL) | {"cooler_sensor": "outlet"}
+            vars(self).update(one_temperature, initial_temperature=self.cooler_setpoint)
+        if self.pump_control == "ideal":
+            if not self.makeup_flow:
+                raise KeyProblem("pump_control", 'is "ideal", but the pump has no capacity')
+            vars(self).update(initial_level=self.pump_setpoint)
 
     def _check_trips(self) -> None:
         filled = self.model_copy(update=trips(self)._asdict())

@@ -32,13 +32,16 @@ class Water(NamedTuple):
 
 def water(p: Parameters, stacks: Sequence[State], hydrogen: Expr, now: Activity) -> Water:
     x, loop, pumping = stacks[0], Loop.of(p, "pump"), ca.logic_or(now.running, now.refilling)
+    split = MOLAR_MASS_H2O * hydrogen
+    if p.pump_control == "ideal":
+        held = dict.fromkeys(("hydrogen_level", "oxygen_level", "pump", "drained"), 0)
+        return Water(split / p.makeup_flow, 0, 0, held, [])
     pump = loop.respond(x.pump, (x.hydrogen_level + x.oxygen_level) / 2, raises=True)
     duty = pump.duty * pumping
 
     # For each mol of hydrogen an alkaline cathode takes two mol of water, and its anode returns
     # one. A PEM anode takes one, and loses those that are dragged. Make-up goes to the taker.
-    split, makeup = MOLAR_MASS_H2O * hydrogen, p.makeup_flow * duty
-    drag = either(p.water_drag, ALKALINE_DRAG)
+    makeup, drag = p.makeup_flow * duty, either(p.water_drag, ALKALINE_DRAG)
     crossflow = p.balance_line * (x.oxygen_level - x.hydrogen_level)
     if p.vent_pressure is not None:
         # The lye moves only as the hydrogen's valve makes room, and in standby that is shut.

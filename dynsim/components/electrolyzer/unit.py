@@ -109,7 +109,7 @@ def loop_equations(
                 heat.lost[i],
                 heat.to_makeup,
                 heat.to_cooler,
-                lye.cooler_duty,
+                either(heat.duty, lye.cooler_duty),
                 water.pump_duty,
                 *((at.hydrogen, leaving - delivered, auxiliary_power) if is_detailed(p) else ()),
             )
@@ -135,6 +135,8 @@ def loop_equations(
         extremes=[
             changed(x, ramp_current=at.current) for x, at in zip(stacks, points, strict=True)
         ],
+        # The oxygen of a PEM unit is under little pressure, so there is little of it to flush.
+        settling=[] if p.oxygen_pressure is None else [stacks[0].hydrogen_in_oxygen],
     )
 
 
@@ -143,9 +145,10 @@ def equations(
 ) -> Equations[State, Flows]:
     """A stack on a loop of its own."""
     loop: Any = loop_equations([p], [x], [current], [u], time)
+    own: Equations[State, Flows] = loop
     only = {name: getattr(loop, name)[0] for name in ("rates", "flows", "on_command", "extremes")}
     events = [replace(event, then=event.then[0], member=None) for event in loop.events]
-    return Equations(constraint=loop.constraint, events=events, idle=loop.idle, **only)
+    return replace(own, events=events, **only)
 
 
 def _activity(stacks: Sequence[State], commands: Sequence[Command]) -> Activity:

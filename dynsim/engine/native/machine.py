@@ -3,6 +3,7 @@
 import ctypes
 import os
 import sys
+import threading
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -38,6 +39,7 @@ class Library:
         empty.triple = target.triple
         # This manager keeps code and data close together, as their short references need.
         self._engine = llvm.create_mcjit_compiler(empty, _machine(target), use_lmm=True)
+        _engines.append(self._engine)
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(content))
         self._engine.finalize_object()
         if table := self.address("library"):
@@ -57,6 +59,9 @@ class Library:
 
 
 _loaded: dict[str, Library | None] = {}
+_loading = threading.RLock()
+# Only addresses refer to loaded code, so it is never freed.
+_engines: list[Any] = []
 
 
 def processor() -> Processor | None:
@@ -82,13 +87,14 @@ def library_for(label: str | None, identity: str, write: Callable[[Code], None])
         write(code := Code())
         return object_code(code, target)
 
-    if key not in _loaded:
-        try:
-            _loaded[key] = Library(cached(key, ".o", build), target)
-        except Unsupported as operation:
-            _loaded[key] = None
-            _interpreting(f"The {label or 'policy'} uses {operation}, which cannot be compiled")
-    return _loaded[key]
+    with _loading:
+        if key not in _loaded:
+            try:
+                _loaded[key] = Library(cached(key, ".o", build), target)
+            except Unsupported as operation:
+                _loaded[key] = None
+                _interpreting(f"The {label or 'policy'} uses {operation}, which cannot be compiled")
+        return _loaded[key]
 
 
 def object_code(code: Code, target: Processor) -> bytes:

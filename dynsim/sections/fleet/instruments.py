@@ -108,7 +108,11 @@ class Instruments:
         )
         clean = prod(fault(self._count) for fault in self._link.fouling["fleet"])
         stacks.drive("cooler_effectiveness", lambda own: own * clean)
-        return [actuators.steer(self._link, stacks, loop, self._count) for loop in (cooler, pump)]
+        return [
+            actuators.steer(self._link, stacks, loop, self._count)
+            for loop in (cooler, pump)
+            if any(getattr(each, f"{loop.name}_control") != "ideal" for each in stacks.equipment)
+        ]
 
     def _setpoints(self) -> list[Expr]:
         link, stacks, p, count = self._link, self._stacks, self._stacks.parameters, self._count

@@ -119,7 +119,8 @@ def _given(p: Parameters) -> list[str]:
 
 
 def _structure(p: Parameters) -> Any:
-    return _given(p), p.cooler_sensor, p.stacks_per_loop or 1
+    ideal = p.cooler_control == "ideal", p.pump_control == "ideal"
+    return _given(p), p.cooler_sensor, p.stacks_per_loop or 1, ideal
 
 
 def _interleaved(columns: Sequence[Expr], size: int) -> list[Expr]:
