@@ -102,6 +102,9 @@ def object_code(code: Code, target: Processor) -> bytes:
 
     with _machine(target) as machine, llvm.create_context() as context:
         head = f'target triple = "{target.triple}"\ntarget datalayout = "{machine.target_data}"\n'
+        # The loader keeps the address of an outside function, such as the stack probe of Windows,
+        # among the writable data, and reserves a page for that only if there are some.
+        head += "@writable = dso_local global i64 0\n"
         with llvm.parse_assembly(head + code.text(), context) as module:
             module.verify()
             # CasADi has merged all that is equal, so only variables are left to put in registers.
