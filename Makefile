@@ -3,8 +3,10 @@ VENV := .venv
 BIN := $(VENV)/bin
 LOWEST ?= .venv-lowest
 TESTS ?= tests --numprocesses auto --maxprocesses 4 --dist worksteal
+WINDOWS_TESTS ?= tests/windows tests/results tests/cli tests/studies/batch/test_processes.py \
+	tests/studies/design/test_sweep.py
 
-.PHONY: run test test-lowest lint docs site benchmark clean
+.PHONY: run test test-lowest test-windows lint docs site benchmark clean
 
 run: $(VENV)/installed
 	$(BIN)/dynsim run hybrid-plant --out results/hybrid-plant.h5
@@ -19,6 +21,9 @@ test-lowest:
 	grep -oE '"[A-Za-z0-9_-]+>=[0-9.]+' pyproject.toml | sed 's/"//; s/>=/==/' > $(LOWEST)/pins.txt
 	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/pins.txt --editable ".[dev]"
 	OMP_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest -q $(TESTS)
+
+test-windows:
+	tests/windows/wine.sh -q $(WINDOWS_TESTS)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -38,7 +43,7 @@ benchmark: $(VENV)/installed
 	$(BIN)/python -m benchmarks
 
 clean:
-	rm -rf $(VENV) $(LOWEST) site .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(VENV) $(LOWEST) .venv-windows site .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
