@@ -5,7 +5,7 @@ import os
 import platform
 from collections.abc import Iterator
 
-from benchmarks import control, nrel, processes, series, sizing, solvers, sweep
+from benchmarks import control, nrel, processes, release, series, sizing, solvers, sweep
 
 
 def _sweep(repeats: int) -> Iterator[str]:
@@ -13,6 +13,7 @@ def _sweep(repeats: int) -> Iterator[str]:
 
 
 PARTS = {
+    "release": release.measure,
     "nrel": nrel.measure,
     "scipy": solvers.against_scipy,
     "floor": solvers.against_floor,

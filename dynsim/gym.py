@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
-from numbers import Real
+from functools import partial
+from itertools import compress
+from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,6 +17,7 @@ except ModuleNotFoundError as error:
 
 from dynsim import clock
 from dynsim.control.interface import Action, Observation
+from dynsim.engine.stepper import Team
 from dynsim.errors import InputError
 from dynsim.runfile.documents import AnyRun
 from dynsim.sections.custom.loading import Components
@@ -22,7 +25,7 @@ from dynsim.simulation.case import Power
 from dynsim.simulation.simulator import Simulator
 from dynsim.units import KG_PER_NM3
 
-__all__ = ["PlantEnv"]
+__all__ = ["PlantEnv", "PlantVectorEnv"]
 
 Arrays: TypeAlias = dict[str, NDArray[np.float32]]
 Reward: TypeAlias = Callable[[Observation, Observation], float]
@@ -102,10 +105,13 @@ class PlantEnv(gymnasium.Env[Any, Any]):
 
     def step(self, action: Any) -> tuple[Arrays, float, bool, bool, dict[str, Any]]:
         """An episode is never terminated. It is truncated when its time is up."""
-        before, self._now = self._now, self.simulator.step(self._action(action))
+        before, self._now = self._now, self._step(action)
         self._left -= 1
         over = self.simulator.done or self._left <= 0
         return self._arrays(), float(self._reward(before, self._now)), False, over, self._info()
+
+    def _step(self, action: Any) -> Observation:
+        return self.simulator.step(self._action(action))
 
     def _action_space(self) -> gymnasium.spaces.Space[Any]:
         modes = gymnasium.spaces.MultiDiscrete([3] * len(self._now.mode))
@@ -182,6 +188,43 @@ class PlantEnv(gymnasium.Env[Any, Any]):
 
     def _info(self) -> dict[str, Any]:
         return {name: getattr(self._now, name) for name in _INFO}
+
+
+class _InLane(PlantEnv):
+    def _step(self, action: Any) -> Observation:
+        """The plant has taken the step already."""
+        return self.simulator._after_step()
+
+
+class PlantVectorEnv(gymnasium.vector.SyncVectorEnv):
+    """Several of `PlantEnv`, whose units are integrated together, in the processor's lanes.
+
+    It gives the same numbers as Gymnasium's `SyncVectorEnv` of them. An episode that has ended is
+    reset by the next step.
+
+    Args:
+        num_envs: How many. The other arguments are those of `PlantEnv`.
+    """
+
+    def __init__(self, num_envs: int, run: AnyRun = "power-to-methane", **options: Any) -> None:
+        if not (isinstance(num_envs, Integral) and num_envs > 0):
+            raise InputError(f"num_envs is {num_envs!r}, but must be a whole number, at least 1.")
+        self._plants: list[_InLane] = [_InLane(run, **options) for _ in range(num_envs)]
+        self._team: Team = Team([plant.simulator._stepper for plant in self._plants])
+        super().__init__([partial(self._plants.__getitem__, i) for i in range(num_envs)])
+
+    def step(self, actions: Any) -> Any:
+        each = list(gymnasium.vector.utils.iterate(self.action_space, actions))
+        if len(each) != self.num_envs:
+            raise InputError(f"There are {len(each)} actions for {self.num_envs} plants.")
+        # One whose episode has ended steps along, and is then reset.
+        going = [plant._left > 0 and not plant.simulator.done for plant in self._plants]
+        for plant, action in compress(zip(self._plants, each, strict=True), going):
+            plant.simulator._loop.hand_over(plant.simulator._steps, plant._action(action))
+        for plant, error in compress(zip(self._plants, self._team.step(), strict=True), going):
+            if error:
+                raise plant.simulator._case.solver_failure(error, plant.simulator._steps)
+        return super().step(actions)
 
 
 def _listed(names: Sequence[str]) -> list[str]:

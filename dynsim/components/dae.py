@@ -83,8 +83,8 @@ class Equations(Generic[X, F]):
     settling: Sequence[Expr] = ()
     """States that may settle within seconds, and are then not to set the solver's step.
 
-    That works for one whose rate is linear in itself, and which no other rate and no flow reads.
-    Any other is integrated as usual.
+    One whose rate is linear in itself, and which no other rate and no flow reads, decays exactly.
+    For the others, the solver allows for the dying away of their errors.
     """
 
 

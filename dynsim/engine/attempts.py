@@ -1,9 +1,11 @@
 """One attempt at a step by any method: its error test, the next stride, and its first event."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
 
+from functools import reduce
+from dynsim.engine.elimination import solver
 from dynsim.engine.system import System, chosen, column
 from dynsim.physics.expressions import Expr, ca, clip, where
 
@@ -45,6 +47,8 @@ class Method(NamedTuple):
     """
     trusts_interpolant: bool
     """If not, an attempt that runs through an event is repeated until it ends at the event."""
+    fading: Sequence[int] = ()
+    """The places of states among which an error may die away within the control step."""
 
 
 class Control(NamedTuple):
@@ -93,9 +97,13 @@ def attempt(method: Method, system: System, start: Point, control: Control) -> A
         system.at([terms.margins, terms.corners], *at) for at in ((time, start.y), (time + h, y))
     )
     caution = where(ca.sum1(sides != new_sides), _CORNER_CAUTION, 1) / tolerance
-    squared = (caution / ca.fmax(h / step, _LEAST_SHARE)) ** 2 * ca.sumsqr(
-        ca.vertcat(trial.errors[:states], trial.errors[size:, 0]) / sizes
-    )
+    share, errors = ca.fmax(h / step, _LEAST_SHARE), trial.errors[:states]
+    if places := list(method.fading):
+        # What is left of an error at the step's end adds up. The rest need only be within tolerance.
+        (slopes,) = system.at([ca.jacobian(terms.rates[places], system.x[places])], time, start.y)
+        left = solver(ca.SX.eye(len(places)) - step * slopes)(errors[places])
+        errors[places] = ca.fmax(ca.fabs(left), share * ca.fabs(errors[places]))
+    squared = (caution / share) ** 2 * ca.sumsqr(ca.vertcat(errors, trial.errors[size:, 0]) / sizes)
     squared += ca.sumsqr(trial.drifts)
     passed = squared <= 1
     stride = h * clip(0.9 / ca.sqrt(ca.sqrt(ca.sqrt(squared))), 0.2, 5)
@@ -123,7 +131,8 @@ def first_event(method: Method, system: System, start: Point, stages: Expr, step
     before, after = (ca.substitute(margins, share, ca.SX(end)) for end in (0, 1))
     crosses, scale = crossing(before, after), 1 / (before - after)
     scaled = where(crosses, margins * scale, 1)
-    lowest = ca.mmin(scaled)
+    # Unlike that of a minimum, the slope of a choice needs no division.
+    lowest = reduce(lambda low, other: where(other < low, other, low), scaled.nonzeros())
     root = ca.mmin(where(crosses, before * scale, 1))
     slope = ca.jacobian(lowest, share)
     newton = clip(share - lowest / slope, 0, 1)

@@ -249,12 +249,12 @@ class Bank(Generic[P, X, U, F]):
     def drive(self, key: str, change: Callable[[Expr], Expr]) -> None:
         """Change what the units have for a parameter in this step. `parameters` does not tell."""
         place = self._keys.index(key)
-        self.rows[place] = ca.MX.ones(self._count) * change(self.rows[place])
+        self.rows[place] = self._for_each(change(self.rows[place]))
 
     def advance(self, command: U) -> Outcome[X, F]:
         """Integrate every unit over the step. A command given once holds for all of them."""
         graph, prepare = self._graph, self._integrator.prepare.map(self._count)
-        commands = ca.horzcat(*(ca.MX.ones(self._count) * value for value in command)).T
+        commands = ca.horzcat(*(self._for_each(value) for value in command)).T
         prepared = graph.derived(prepare(ca.horzcat(*self.rows).T, graph.step, graph.tolerance))
         arguments = [self._memory.now, ca.densify(commands), prepared]
         flows_type: Any = self._integrator.flows
@@ -269,6 +269,10 @@ class Bank(Generic[P, X, U, F]):
             graph.log(self._section, names, ca.horzcat(*state.slots), numbers)
         return Outcome(_own(state), flows_type(*_columns(flows)))
 
+    def _for_each(self, value: Expr) -> Expr:
+        whole = isinstance(value, ca.MX) and value.numel() == self._count
+        return value if whole else ca.MX.ones(self._count) * value
+
 
 def _own(state: Any) -> Any:
     return state.own if isinstance(state, Logged) else state
@@ -280,7 +284,7 @@ def _made_of(value: Expr, symbols: Sequence[Expr]) -> bool:
 
 def _columns(table: Expr) -> list[Expr]:
     """One column over the units for each row of `table`."""
-    return [table[row, :].T for row in range(table.size1())]
+    return list(ca.horzsplit(table.T))
 
 
 def _places(columns: dict[str, Expr], first: int) -> dict[str, slice]:

@@ -88,7 +88,9 @@ class Model:
         self, expressions: Sequence[Expr], state: Floats, series: Floats | float = 0.0
     ) -> list[Floats]:
         """The values of expressions from the graph, in `state`."""
-        function = ca.Function("evaluate", self.symbols, [ca.MX(e) for e in expressions])
+        function = ca.Function(
+            "evaluate", self.symbols, [e if isinstance(e, ca.MX) else ca.MX(e) for e in expressions]
+        )
         return [value.full() for value in function.call([state, series, self.constants])]
 
     def culprit(self, failed: Floats) -> str:

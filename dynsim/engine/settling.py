@@ -39,22 +39,21 @@ class _Settled(NamedTuple):
 
 def explicit_method(system: System, settling: Sequence[Expr]) -> Method:
     """The pair, with the exact decay for those `settling` states that have the form above."""
-    terms, places = system.terms, []
+    terms, places, fading = system.terms, list[int](), list[int]()
     for i, x in enumerate(system.x.nonzeros()):
-        others = [rate for j, rate in enumerate(terms.rates.nonzeros()) if j != i]
         if any(ca.is_equal(x, state) for state in settling) and not terms.rates[i].is_zero():
-            slope = ca.jacobian(terms.rates[i], x)
-            if not ca.depends_on(column([slope, *others, terms.flows, terms.residual]), x):
-                places.append(i)
+            others = [rate for j, rate in enumerate(terms.rates.nonzeros()) if j != i]
+            readers = column([ca.jacobian(terms.rates[i], x), *others, terms.flows, terms.residual])
+            (fading if ca.depends_on(readers, x) else places).append(i)
     if not places:
-        return DORMAND_PRINCE
+        return DORMAND_PRINCE._replace(fading=fading)
 
     rates, x = ca.SX(terms.rates), system.x[places]
     sources = ca.substitute(rates[places], x, ca.SX.zeros(len(places)))
     rates[places] = -ca.diag(ca.jacobian(rates[places], x))
     flows = column([terms.flows, sources])
     inner = replace(system, terms=terms._replace(rates=ca.densify(rates), flows=flows))
-    return Method(partial(_trial, inner, places), partial(_between, inner, places), True)
+    return Method(partial(_trial, inner, places), partial(_between, inner, places), True, fading)
 
 
 def _trial(
@@ -72,7 +71,7 @@ def _trial(
         kept += [s.cubic, start[i] - s.cubic[0]]
         smooth[i], apart = s.cubic[0], ca.logic_or(apart, s.apart)
 
-    # An event that such a state sets off is located in short attempts, where the cubic is all of it.
+    # An event that such a state sets off is located in short attempts, which the cubic follows.
     margins = system.terms.margins.nonzeros()
     own = column([margin for margin in margins if ca.depends_on(margin, system.x[places])])
     points = (time, start), (time, smooth), (time + h, made.origin + change[:size])

@@ -134,10 +134,10 @@ class Ledger:
         for path, value in self._labels.items():
             group, name = path.split(".")
             summary.setdefault(group, {})[name] = value
-        values = model.evaluate([f.unit.from_si(f.value) for f in self._figures], state)
+        values = model.evaluate([figure.value for figure in self._figures], state)
         for figure, column in zip(self._figures, values, strict=True):
             section = summary.setdefault(figure.section, {})
-            numbers = [_number(value, figure.whole) for value in column.ravel()]
+            numbers = [_number(value, figure.whole) for value in figure.unit.from_si(column).flat]
             if figure.per_unit:
                 rows = section.setdefault("units", [{} for _ in numbers])
                 for row, number in zip(rows, numbers, strict=True):
@@ -169,9 +169,9 @@ def _relative_error(model: Model, terms: list[Expr], contents: list[Expr], state
     """What is unaccounted for, over what passed through."""
     if not terms:
         return 0.0
-    first, last = (np.concatenate(model.evaluate(terms, at)) for at in (model.initial, state))
+    stacked = [ca.veccat(*terms), ca.veccat(*contents)]
+    (first, held), (last, _) = (model.evaluate(stacked, at) for at in (model.initial, state))
     changes = last - first
     # Where next to nothing flowed, rounding of the contents is all that the changes hold.
-    held = np.concatenate(model.evaluate(contents, model.initial))
     throughput = max(np.abs(changes).sum() / 2, 1e-6 * np.abs(held).sum())
     return float(abs(changes.sum()) / throughput) if throughput else 0.0

@@ -69,6 +69,15 @@ class PythonLoop:
 
     def act(self, step: int, action: Any) -> Floats:
         """Take the step that was last observed. Returns a buffer that the next step overwrites."""
+        self.hand_over(step, action)
+        try:
+            self._stepper.step()
+        except StepError as error:
+            raise self._case.solver_failure(error, step) from None
+        return self._stepper.outputs
+
+    def hand_over(self, step: int, action: Any) -> None:
+        """Put the commands for that step among the inputs."""
         self._withdraw()
         if not isinstance(action, Action):
             self._command(step, "power_mw", action)
@@ -76,11 +85,6 @@ class PythonLoop:
             if self._case.dispatcher and all(getattr(action, n) is None for n in DISPATCH):
                 self._give(step, self._case.dispatcher(self._observation))
             self._give(step, action)
-        try:
-            self._stepper.step()
-        except StepError as error:
-            raise self._case.solver_failure(error, step) from None
-        return self._stepper.outputs
 
     def follow(self, policy: PythonPolicy, steps: slice) -> Floats:
         """Let `policy` steer `steps`, and return a row of outputs for each."""

@@ -17,6 +17,7 @@ from dynsim.results.recording import Recorder
 from dynsim.results.result import Header, Result
 from dynsim.runfile.documents import AnyRun
 from dynsim.sections.custom.loading import Components
+from dynsim.simulation import together
 from dynsim.simulation.case import AnyPolicy, Case, Power, load_case
 from dynsim.simulation.python_loop import PythonLoop
 from dynsim.simulation.years import Years
@@ -113,6 +114,6 @@ def store_for(
 
 def _advance(case: Case, stepper: Stepper, steps: slice) -> Floats:
     try:
-        return stepper.advance(case.series(steps))
+        return together.advance(stepper, case.series(steps))
     except StepError as error:
         raise case.solver_failure(error, steps.start) from None

@@ -114,9 +114,16 @@ class Simulator:
 
     def step(self, action: Action | ArrayLike = _NO_COMMAND) -> Observation:
         """Apply an `Action`, or MW for each unit, for one step. Returns the next observation."""
+        self._require_time()
+        self._loop.act(self._steps, action)
+        return self._after_step()
+
+    def _require_time(self) -> None:
         if self.done:
             raise InputError("The run's period has ended. Call reset or restore to go on.")
-        self._history.append(self._loop.act(self._steps, action))
+
+    def _after_step(self) -> Observation:
+        self._history.append(self._stepper.outputs)
         self._steps, self._stepped = self._steps + 1, True
         return self._loop.observe(self._steps)
 

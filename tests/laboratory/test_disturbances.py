@@ -13,13 +13,6 @@ pytestmark = pytest.mark.usefixtures("supervisor")
 HOT = {"fleet.initial_temperature_c": 70, "fleet.cold_start_s": 0}
 
 
-@pytest.fixture
-def supervisor(request):
-    """Long runs are compiled, and short ones are not."""
-    long = any(word in request.node.name for word in ("random_outages", "resumes"))
-    request.getfixturevalue("unoptimised" if long else "interpreted_supervisor")
-
-
 def disturbed(table, supply=(12,) * 24, step_s=300, more=None, **keys):
     overrides = HOT | {f"{table}.a.{key}": value for key, value in keys.items()} | (more or {})
     overrides["time.step_s"] = step_s

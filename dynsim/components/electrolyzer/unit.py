@@ -38,6 +38,7 @@ from dynsim.physics.expressions import Expr, ca
 
 # The loop's auxiliaries take at most this share of a stack's power. The rest is a standby draw.
 _MOST_FOR_AUXILIARIES = 0.5
+_QUICK = ("hydrogen_in_oxygen", "hydrogen_level", "oxygen_level")
 _NO_TRIPS = {"trip_temperature": NEVER, "trip_low_level": -NEVER, "trip_high_level": NEVER}
 
 
@@ -135,8 +136,8 @@ def loop_equations(
         extremes=[
             changed(x, ramp_current=at.current) for x, at in zip(stacks, points, strict=True)
         ],
-        # The oxygen of a PEM unit is under little pressure, so there is little of it to flush.
-        settling=[] if p.oxygen_pressure is None else [stacks[0].hydrogen_in_oxygen],
+        # A PEM unit has little oxygen to flush, at low pressure, and a wide line between its levels.
+        settling=[] if p.oxygen_pressure is None else [getattr(stacks[0], n) for n in _QUICK],
     )
 
 

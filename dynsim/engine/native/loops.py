@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import partial
+from functools import partial, reduce
 from itertools import groupby
 from typing import Any
 
@@ -15,7 +15,9 @@ from dynsim.engine.native.code import REAL, WHOLE, Code, Lines, Value
 from dynsim.engine.native.nodes import SHORT, Node, value_of
 
 _READ_WHERE_USED = (kinds.GIVEN, kinds.CONSTANT, kinds.SLICE, kinds.FILLED, kinds.CALL)
-_ONE_BY_ONE = (kinds.FOLD, kinds.SUMS, kinds.PUT)
+_APART = (kinds.FOLD, kinds.SUMS, kinds.PUT)
+"""Each of these has a loop of its own."""
+_STRANDS = 8
 
 
 class Loops:
@@ -40,13 +42,16 @@ class Loops:
             after = (levels.get(o, 0) + (not _in_one_loop(node, o)) for o in node.operands)
             levels[node] = max(after, default=0)
 
-        def key(node: Node) -> tuple[int, bool, int]:
-            size = node.operands[-1].size if node.op in _ONE_BY_ONE else node.size
-            return levels[node], node.op in _ONE_BY_ONE, size
+        def key(node: Node) -> tuple[int, int]:
+            return levels[node], 0 if node.op in _APART else node.size
 
+        apart = {kinds.FOLD: self._fold, kinds.SUMS: self._sums, kinds.PUT: self._put}
         written = sorted((node for node in nodes if node.op not in _READ_WHERE_USED), key=key)
-        for (_, one_by_one, size), group in groupby(written, key):
-            (self._one_by_one if one_by_one else self._together)([*group], size)
+        for (_, size), group in groupby(written, key):
+            if size:
+                self._together([*group], size)
+            for node in group:
+                apart[str(node.op)](node)
 
     def address(self, node: Node) -> Value:
         """Of a node's numbers, in a row."""
@@ -155,38 +160,41 @@ class Loops:
             for lane in range(width):
                 (first + stride * lane).store(value.lane(lane))
 
-    def _one_by_one(self, group: Sequence[Node], size: int) -> None:
-        """One loop for all, since each waits for its own last element."""
-        code, totals = self._code, {}
-        for node in group:
-            if node.op == kinds.PUT:
-                with self._vectors(node.size) as (index, width):
-                    base = number(self._read(node.operands[0], index, width))
-                    (self.address(node) + index).store(base)
-            else:
-                first = self._read(node.operands[0], 0, 1) if node.op == kinds.FOLD else None
-                totals[node] = code.variable(number(first) if first else code.constant(0))
-        rows = {n: [*map(self.address, n.operands[n.op != kinds.SUMS :])] for n in group}
-        with code.loop(size) as index:
-            for node in group:
-                value, *target = ((row + index).load() for row in rows[node])
-                if node.op == kinds.PUT:
-                    valid, at = _within(target[0], node.size)
-                    with code.when(valid):
-                        (self.address(node) + at).store(value)
-                elif node.op == kinds.FOLD:
-                    totals[node].store(applied(node.detail, [totals[node].load(), value], False))
-                else:
-                    totals[node].store(total := totals[node].load() + value)
-                    (self.address(node) + index).store(total)
-        for node in (node for node in group if node.op == kinds.FOLD):
-            self._keep(node, totals[node].load(), 0)
+    def _fold(self, node: Node) -> None:
+        """In a fixed number of strands, so that a sum is rounded alike on any processor."""
+        code, (first, values) = self._code, node.operands
+        row, whole = self.address(values), values.size - values.size % _STRANDS
+        strands = code.variable(row.load(REAL, _STRANDS))
+        with code.loop(whole, start=_STRANDS, by=_STRANDS) as index:
+            pair = strands.load(REAL, _STRANDS), (row + index).load(REAL, _STRANDS)
+            strands.store(applied(node.detail, pair, False))
+        terms = [self._read(first, 0, 1), *map(strands.load(REAL, _STRANDS).lane, range(_STRANDS))]
+        terms += [(row + index).load() for index in range(whole, values.size)]
+        self._keep(node, reduce(lambda *pair: applied(node.detail, pair, False), terms), 0)
+
+    def _sums(self, node: Node) -> None:
+        row, sums = self.address(node.operands[0]), self.address(node)
+        total = self._code.variable(self._code.constant(0))
+        with self._code.loop(node.size) as index:
+            total.store(so_far := total.load() + (row + index).load())
+            (sums + index).store(so_far)
+
+    def _put(self, node: Node) -> None:
+        base, values, indices = node.operands
+        with self._vectors(node.size) as (index, width):
+            (self.address(node) + index).store(number(self._read(base, index, width)))
+        rows = self.address(values), self.address(indices)
+        with self._code.loop(values.size) as index:
+            value, place = ((row + index).load() for row in rows)
+            valid, at = _within(place, node.size)
+            with self._code.when(valid):
+                (self.address(node) + at).store(value)
 
 
 def _in_one_loop(node: Node, operand: Node) -> bool:
     """Whether each element of `node` can follow the same element of `operand` at once."""
-    across = (*_ONE_BY_ONE, kinds.SLICE, kinds.FILLED, kinds.TAKE)
-    return node.size == operand.size and node.op not in across and operand.op not in _ONE_BY_ONE
+    across = (*_APART, kinds.SLICE, kinds.FILLED, kinds.TAKE)
+    return node.size == operand.size and node.op not in across and operand.op not in _APART
 
 
 def _within(index: Value, size: int) -> tuple[Value, Value]:

@@ -77,7 +77,7 @@ class Nodes:
         return self.node(op, max(operand.size for operand in operands), operands)
 
     def fold(self, op: int, first: Node, values: Places) -> Node:
-        """From left to right, so that a sum is rounded as CasADi's is."""
+        """A short array goes from left to right, so that its sum is rounded as CasADi's is."""
         if len(values) <= SHORT:
             return reduce(partial(self.apply, op), map(self.joined, values[:, None]), first)
         return self.node(FOLD, 1, [first, self.array(values)], op)

@@ -111,7 +111,11 @@ class Stacks:
             first = places.stop
 
     def _rows(self, names: Sequence[str], places: slice, size: int) -> list[Expr]:
-        return [self._columns[name][places][i::size] for name in names for i in range(size)]
+        return [
+            self._columns[name][places.start + i : places.stop : size]
+            for name in names
+            for i in range(size)
+        ]
 
 
 def _given(p: Parameters) -> list[str]:
@@ -125,6 +129,8 @@ def _structure(p: Parameters) -> Any:
 
 def _interleaved(columns: Sequence[Expr], size: int) -> list[Expr]:
     """From columns over the loops, one stack's after the other's, to columns over the stacks."""
+    if size == 1:
+        return list(columns)
     width = len(columns) // size
     return [ca.vec(ca.horzcat(*columns[field::width]).T) for field in range(width)]
 

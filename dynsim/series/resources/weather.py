@@ -1,6 +1,10 @@
 """Reads wind, sunshine and outdoor temperature, which may share a file, and finds their period."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from copy import deepcopy
+from typing import TYPE_CHECKING, TypeAlias
 
 from dynsim import clock
 from dynsim.errors import InputError
@@ -19,10 +23,37 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def read_supplies(
-    sources: Sources, power: "pd.Series | None", notices: list[str]
-) -> tuple[list[Supply], Reading | None]:
+_Read: TypeAlias = tuple[list[Supply], Reading | None]
+_remembered: ContextVar[dict[str, tuple[_Read, list[str]]] | None] = ContextVar(
+    "read", default=None
+)
+
+
+@contextmanager
+def files_unchanged() -> Iterator[None]:
+    """Within it, runs with the same sources read those once."""
+    token = _remembered.set({})
+    try:
+        yield
+    finally:
+        _remembered.reset(token)
+
+
+def read_supplies(sources: Sources, power: "pd.Series | None", notices: list[str]) -> _Read:
     """Wind and PV, and the outdoor temperature if a file has it."""
+    if power is not None or (remembered := _remembered.get()) is None:
+        return _read_supplies(sources, power, notices)
+    # A key that is stated may count for more than the same value as a default.
+    key = repr([(keys, keys and sorted(keys.model_fields_set)) for keys in vars(sources).values()])
+    if key not in remembered:
+        own: list[str] = []
+        remembered[key] = _read_supplies(sources, None, own), own
+    read, own = deepcopy(remembered[key])
+    notices += own
+    return read
+
+
+def _read_supplies(sources: Sources, power: "pd.Series | None", notices: list[str]) -> _Read:
     wind, step, place = sources.wind, sources.time.step_s, sources.site.position
     pv = sources.pv if sources.pv and sources.pv.rated_power != 0 else None
     supplies: list[Supply] = []

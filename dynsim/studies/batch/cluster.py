@@ -140,7 +140,7 @@ def _perform(version: str, code: str, study: str, job: Job, contents: Contents) 
             f"A Dask worker has other code (dynsim {VERSION}) than this machine "
             f"(dynsim {version}), and might give other figures. Install the same on both."
         )
-    return _crews.setdefault(study, Crew()).ask(job, contents)
+    return _crews.setdefault(study, Crew()).ask([job], contents)[0]
 
 
 def _dismiss(study: str) -> None:

@@ -10,10 +10,11 @@ import pickle
 import signal
 import tempfile
 import threading
+import time
+from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
-from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
@@ -26,6 +27,9 @@ from dynsim.studies.batch.jobs import Contents, Job, Outcome, Reply, Task
 J = TypeVar("J", Job, Task)
 
 _REPLY = "reply"
+# A worker takes several runs at once, which share its lanes. It tells of none until all are done,
+# so together they should not take long.
+_MOST_AT_ONCE, _LONGEST_S = 8, 4.0
 
 
 def usable_cores() -> int:
@@ -37,9 +41,9 @@ def _work(request: bytes, scratch: Path) -> None:
     while sending it, so the reply goes through a file."""
     from dynsim.studies.batch.worker import answer
 
-    job, contents = pickle.loads(request)
+    jobs, contents = pickle.loads(request)
     with (scratch / _REPLY).open("wb") as file:
-        pickle.dump(answer(job, contents, scratch), file)
+        pickle.dump(answer(jobs, contents, scratch), file)
 
 
 class _Worker:
@@ -49,18 +53,19 @@ class _Worker:
         self._executor, self.process = isolation.start(self._scratch)
         self._ending = threading.Lock()
 
-    def ask(self, job: Job | Task, contents: Contents) -> Reply:
-        request = pickle.dumps((job, {digest: contents[digest] for digest in job.files.values()}))
+    def ask(self, jobs: Sequence[Job | Task], contents: Contents) -> list[Reply]:
+        files = {digest: contents[digest] for job in jobs for digest in job.files.values()}
+        request = pickle.dumps((jobs, files))
         try:
             self._executor.submit(_work, request, self._scratch).result()
             with (self._scratch / _REPLY).open("rb") as file:
-                reply: Reply = pickle.load(file)
+                replies: list[Reply] = pickle.load(file)
+            return replies
         except (BrokenProcessPool, ShutdownExecutorError):
-            return Outcome(error=f"The worker process died ({self._cause()}).", lost=True), None
+            problem = f"died ({self._cause()})"
         except (Exception, SystemExit) as error:
-            cause = f"{type(error).__name__}: {error}"
-            return Outcome(error=f"The worker process failed ({cause}).", lost=True), None
-        return reply
+            problem = f"failed ({type(error).__name__}: {error})"
+        return [(Outcome(error=f"The worker process {problem}.", lost=True), None)] * len(jobs)
 
     def _cause(self) -> str:
         self.kill()
@@ -92,10 +97,10 @@ class Crew:
         self._idle: list[_Worker] = []
         self._busy: set[_Worker] = set()
 
-    def ask(self, job: Job | Task, contents: Contents) -> Reply:
+    def ask(self, jobs: Sequence[Job | Task], contents: Contents) -> list[Reply]:
         worker = self._take()
         try:
-            return worker.ask(job, contents)
+            return worker.ask(jobs, contents)
         finally:
             with self._lock:
                 self._busy.remove(worker)
@@ -131,19 +136,34 @@ class Crew:
 class Processes:
     def __init__(self, count: int) -> None:
         self._count, self._crew, self._threads = count, Crew(), ThreadPoolExecutor(count)
+        self._seconds_each = _LONGEST_S
 
     def run(self, jobs: Sequence[J], contents: Contents) -> Iterator[tuple[J, Reply]]:
         """Each job with its reply, as they finish."""
-        waiting = iter(jobs)
-        running: dict[Future[Reply], J] = {}
-        while True:
-            for job in islice(waiting, 2 * self._count - len(running)):
-                running[self._threads.submit(self._crew.ask, job, contents)] = job
-            if not running:
-                return
+        waiting, suspects = deque(jobs), deque[J]()
+        running: dict[Future[list[Reply]], list[J]] = {}
+        while waiting or suspects or running:
+            while (waiting or suspects) and len(running) < 2 * self._count:
+                fair = -(-len(waiting) // self._count)
+                # Until a run has been timed, each goes alone.
+                size = min(max(int(_LONGEST_S / self._seconds_each), 1), _MOST_AT_ONCE, fair)
+                batch = [suspects.pop()] if suspects else [waiting.popleft() for _ in range(size)]
+                running[self._threads.submit(self._ask, batch, contents)] = batch
             # Without a timeout, Windows would not see Ctrl-C.
             for future in wait(running, 1, FIRST_COMPLETED).done:
-                yield running.pop(future), future.result()
+                batch, replies = running.pop(future), future.result()
+                if len(batch) > 1 and replies[0][0].lost:
+                    # A crash is to cost only the job that causes it.
+                    suspects.extendleft(batch)
+                else:
+                    yield from zip(batch, replies, strict=True)
+
+    def _ask(self, jobs: Sequence[J], contents: Contents) -> list[Reply]:
+        began = time.monotonic()
+        replies = self._crew.ask(jobs, contents)
+        if isinstance(jobs[0], Job) and replies[0][0].error is None:
+            self._seconds_each = max((time.monotonic() - began) / len(jobs), 1e-3)
+        return replies
 
     def close(self) -> None:
         self._crew.close()

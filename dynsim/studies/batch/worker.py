@@ -1,29 +1,46 @@
 """What a worker process does with a job."""
 
+import hashlib
 import logging.handlers
+import os
 import pickle
 import re
 import sys
 import tempfile
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
+
+from greenlet import getcurrent  # type: ignore[import-untyped]
 
 from dynsim.economics.appraisal import open_subject
 from dynsim.economics.facts import Facts
 from dynsim.errors import InputError, SimulationError, logger
 from dynsim.results.export import flattened
 from dynsim.runfile.documents import layered
+from dynsim.series.resources import weather
 from dynsim.simulation.simulate import simulate
+from dynsim.simulation.together import together
 from dynsim.studies.batch.jobs import CODE, POWER, Contents, Job, Outcome, Reply, Task, map_texts
 
 _NOT_FIGURES = ("run.name", "run.description")
 
 
-def answer(job: Job | Task, contents: Contents, scratch: Path) -> Reply:
-    if isinstance(job, Task):
-        return _call(job)
-    with tempfile.TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder:
-        return perform(job, contents, Path(folder))
+def answer(jobs: Sequence[Job | Task], contents: Contents, scratch: Path) -> list[Reply]:
+    """The jobs share the lanes, their files and what is read from those."""
+    with (
+        tempfile.TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder,
+        weather.files_unchanged(),
+    ):
+        return together(
+            [
+                partial(_call, job)
+                if isinstance(job, Task)
+                else partial(perform, job, contents, Path(folder))
+                for job in jobs
+            ]
+        )
 
 
 def _call(task: Task) -> Reply:
@@ -37,8 +54,10 @@ def perform(job: Job, contents: Contents, folder: Path) -> Reply:
     """Simulate `job` on copies of its files in `folder`. What comes back names the originals."""
     paths = [path for path in job.files if path not in (POWER, CODE)]
     copies = {
-        path: folder / str(number) / re.sub(r"[*?]", "_", re.split(r"[/\\]", path)[-1])
-        for number, path in enumerate(paths)
+        path: folder
+        / _short(path + job.files[path])
+        / re.sub(r"[*?]", "_", re.split(r"[/\\]", path)[-1])
+        for path in paths
     }
 
     def restored(text: str) -> str:
@@ -46,9 +65,10 @@ def perform(job: Job, contents: Contents, folder: Path) -> Reply:
             text = text.replace(str(copy), path)
         return text
 
-    log = logging.handlers.BufferingHandler(sys.maxsize)
+    log, own = logging.handlers.BufferingHandler(sys.maxsize), getcurrent()
+    log.addFilter(lambda _: getcurrent() is own)
     logger.addHandler(log)
-    out = folder / "result.h5" if job.record else None
+    out = folder / f"{job.identity}.h5" if job.record else None
     try:
         summary, facts = _simulate(job, contents, folder, copies, out)
         recorded = out.read_bytes() if out else None
@@ -70,8 +90,9 @@ def _simulate(
     job: Job, contents: Contents, folder: Path, copies: dict[str, Path], out: Path | None
 ) -> tuple[dict[str, Any], Facts | None]:
     for path, copy in copies.items():
-        copy.parent.mkdir()
-        copy.write_bytes(contents[job.files[path]])
+        if not copy.exists():
+            copy.parent.mkdir()
+            copy.write_bytes(contents[job.files[path]])
     document = map_texts(job.document, lambda _, text: str(copies.get(text, text)))
     if not job.record:
         document = layered(document, {"record": {"signals": []}})
@@ -84,6 +105,10 @@ def _simulate(
         own = unpacked(contents[job.files[CODE]])
     with simulate(run, power=power, policy=own[0], components=own[1], out=out) as result:
         return result.summary, open_subject(result)[1] if job.priced else None
+
+
+def _short(text: str) -> str:
+    return hashlib.sha256(os.fsencode(text)).hexdigest()[:12]
 
 
 def _without_lists(table: dict[str, Any]) -> dict[str, Any]:
