@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 LOWEST ?= .venv-lowest
+PEERS ?= .venv-peers
 TESTS ?= tests --numprocesses auto --maxprocesses 4 --dist worksteal
 WINDOWS_TESTS ?= tests/windows tests/results tests/cli tests/studies/batch/test_processes.py \
 	tests/studies/design/test_sweep.py
@@ -38,12 +39,14 @@ docs: $(VENV)/installed-dev
 site: $(VENV)/installed-dev
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
-benchmark: $(VENV)/installed
-	$(BIN)/python -m pip install --quiet --editable ".[benchmark]"
-	$(BIN)/python -m benchmarks
+# The peers bring many packages, so they get an environment of their own.
+benchmark:
+	test -d $(PEERS) || $(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/python -m pip install --quiet --editable ".[benchmark]"
+	$(PEERS)/bin/python -m benchmarks
 
 clean:
-	rm -rf $(VENV) $(LOWEST) .venv-windows site .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(VENV) $(LOWEST) $(PEERS) .venv-windows site .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

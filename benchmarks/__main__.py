@@ -5,7 +5,18 @@ import os
 import platform
 from collections.abc import Iterator
 
-from benchmarks import control, nrel, processes, release, series, sizing, solvers, sweep
+from benchmarks import (
+    accuracy,
+    control,
+    h2integrate,
+    nrel,
+    processes,
+    release,
+    series,
+    sizing,
+    solvers,
+    sweep,
+)
 
 
 def _sweep(repeats: int) -> Iterator[str]:
@@ -15,6 +26,8 @@ def _sweep(repeats: int) -> Iterator[str]:
 PARTS = {
     "release": release.measure,
     "nrel": nrel.measure,
+    "h2integrate": h2integrate.measure,
+    "accuracy": accuracy.measure,
     "scipy": solvers.against_scipy,
     "floor": solvers.against_floor,
     "everyday": processes.everyday,

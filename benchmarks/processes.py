@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from statistics import median
 
+from benchmarks.release import scaled
 from benchmarks.timing import Cost, commands, process
 
 _POLICY = """
@@ -54,16 +55,14 @@ def everyday(repeats: int) -> Iterator[str]:
 
 def over_units(repeats: int) -> Iterator[str]:
     """A year, with wind, tank and methanation in proportion, and every signal recorded hourly."""
-    sizes = {"fleet.count": 4, "wind.rated_power_mw": 12, "tank.capacity_nm3": 4434}
-    sizes["methanation.rated_feed_nm3_h"] = 1773
     with tempfile.TemporaryDirectory() as folder:
         runs = {
-            f"{4 * times} units": _run(
+            f"{units} units": _run(
                 Path(folder, "out.h5"),
                 "record.interval_s=3600",
-                *(f"{key}={times * size}" for key, size in sizes.items()),
+                *(f"{key}={size}" for key, size in scaled(units).items()),
             )
-            for times in (1, 10, 100)
+            for units in (4, 40, 400)
         }
         _warm(runs)
         costs = commands(runs, repeats)

@@ -1,7 +1,4 @@
-"""`dynsim size` from its linear program, against the search by sampling alone.
-
-If DYNSIM_RELEASE names a folder that holds an earlier release, the sampling is that release's.
-"""
+"""`dynsim size` from its linear program, against the first release's search by sampling."""
 
 import json
 import os
@@ -11,6 +8,8 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+
+from benchmarks.release import ROOT, first_release
 
 _RUN = str(Path(__file__).with_name("firm-hydrogen.toml").resolve())
 _QUESTION = (
@@ -22,13 +21,16 @@ _QUESTION = (
 
 def measure(repeats: int) -> Iterator[str]:
     """CPU time hardly varies, so each runs once."""
-    here, release = str(Path(__file__).parents[1]), os.environ.get("DYNSIM_RELEASE")
-    sampling = (release, ()) if release else (here, ("--method", "sample"))
+    with first_release() as old:
+        yield from _compared({"Linear program": str(ROOT), "Sampling": str(old)})
+
+
+def _compared(versions: dict[str, str]) -> Iterator[str]:
     times = []
-    for label, (code, flags) in {"Linear program": (here, ()), "Sampling": sampling}.items():
+    for label, code in versions.items():
         _dynsim(code, "size", _RUN, *_QUESTION, "--max-runs", "1")  # Fills the compile cache.
         before = _cpu_seconds()
-        found = json.loads(_dynsim(code, "size", _RUN, *_QUESTION, *flags))
+        found = json.loads(_dynsim(code, "size", _RUN, *_QUESTION))
         times.append(_cpu_seconds() - before)
         figures = found["figures"]
         yield (

@@ -1,23 +1,26 @@
 """Against SciPy's solve_ivp on the same equations, and against their evaluation alone."""
 
-import ctypes
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
-from dynsim.engine.compile import compiled
 from scipy.integrate import solve_ivp
 
 import dynsim
 from benchmarks.timing import side_by_side
 from dynsim.components.electrolyzer import ELECTROLYZER
 from dynsim.components.methanation import METHANATION
-from dynsim.engine.buffers import bound
-from dynsim.engine.dormand_prince import NODES, TOLERANCE
+from dynsim.engine.attempts import TOLERANCE
+from dynsim.engine.buffers import aligned, bound, keeping
+from dynsim.engine.dormand_prince import NODES
 from dynsim.engine.integrate import Symbolic, symbolic
-from dynsim.engine.stepper import Stepper
+from dynsim.engine.native import kernel
+from dynsim.engine.native.code import ADDRESS, Code
+from dynsim.engine.native.machine import Library, object_code, processor
+from dynsim.engine.stepper import Stepper, lanes_for
 from dynsim.sections.fleet import Fleet
 from dynsim.sections.methanation import Methanation
 from dynsim.simulation.case import load_case
@@ -25,14 +28,6 @@ from dynsim.simulation.case import load_case
 RUN = "power-to-methane"
 # SciPy takes minutes for the year, so it gets one step in this many and its time is scaled.
 STRIDE = 50
-
-_LOOP = """
-CASADI_SYMBOL_EXPORT void evaluate(long long count, const double** arg, double** res) {
-  casadi_int iw[1];
-  double w[1];
-  while (count--) rates(arg, res, iw, w, 0);
-}
-"""
 
 
 class Part(NamedTuple):
@@ -50,21 +45,24 @@ def _sampled_year() -> tuple[list[Part], int]:
         "electrolyzer": (ELECTROLYZER, spec[Fleet].units[0]),
         "methanation": (METHANATION, spec[Methanation].parameters),
     }
-    parts = [Part(symbolic(*components[probe.name]), [], []) for probe in model.probes]
-    probes = [ca.Function("probe", model.symbols, probe.arguments) for probe in model.probes]
+    parts = [Part(symbolic(*components[call.name]), [], []) for call in model.calls]
     stepper = Stepper(model)
     for first in range(0, case.inputs.steps, STRIDE):
-        series = case.series(slice(first, first + STRIDE))
-        for part, probe, arguments in zip(parts, model.probes, probes, strict=True):
-            tables = arguments(stepper.state, series[0], model.constants)
+        series, before = case.series(slice(first, first + STRIDE)), stepper.state.copy()
+        results = [0] * 2 * len(parts)
+        for i, (part, call) in enumerate(zip(parts, model.calls, strict=True)):
+            tables = model.open_step(before, series[0], model.constants, *results)[2 + 3 * i :][:3]
+            results[2 * i : 2 * i + 2] = call.integrator.advance(*tables)
             part.steps.extend(map(list, zip(*(table.full().T for table in tables), strict=True)))
-            part.ends.extend(probe.function(*tables)[0].full().T)
-        stepper.advance(series)
+        stepper.advance(series[:1])
+        for part, call in zip(parts, model.calls, strict=True):
+            part.ends.extend(stepper.state[call.place].reshape(call.units, -1).copy())
+        stepper.advance(series[1:])
     return parts, case.inputs.steps
 
 
 def _quick(inputs: list[Any], output: Any) -> Callable[..., Any]:
-    """A CasADi function called through its buffers, which is its fastest way from Python."""
+    """A CasADi function as machine code on fixed buffers, which is its fastest way from Python."""
     function = ca.Function("f", inputs, [ca.densify(ca.cse(output))])
     arrays, result = [np.zeros(symbol.numel()) for symbol in inputs], np.zeros(output.numel())
     evaluate = bound(function, arrays, [result])
@@ -127,28 +125,33 @@ def against_scipy(repeats: int) -> Iterator[str]:
     yield f"Ratio: {slow / fast:.0f}"
 
 
-def _evaluations(part: Part, count: int) -> Callable[[], object]:
-    """Evaluate the compiled right-hand side `count` times, where its command is largest."""
+def _evaluations(part: Part, units: int, steps: int) -> Callable[[], object]:
+    """Evaluate the compiled right-hand side in full lanes, where its command is largest."""
+    count = len(NODES) * steps * units
     system = part.symbols.system.reduced()
     inputs = [system.time, ca.vertcat(system.x, system.z), part.symbols.u, part.symbols.prepared]
     rates = ca.Function("rates", inputs, ca.cse([system.terms.rates, system.terms.flows]))
-    library = compiled([rates], _LOOP)
-    assert library
     state, command, prepared = max(part.steps, key=lambda arguments: arguments[1][0])
     settle = _quick([system.x, *inputs[2:]], system.settled(0, system.x))
-    arrays = [np.zeros(1), settle(state, command, prepared), command.copy(), prepared.copy()]
-    results = [np.zeros(rates.nnz_out(i)) for i in range(2)]
-    arg, res = (np.array([a.ctypes.data for a in group], np.uintp) for group in (arrays, results))
-
-    def run(keep_alive: Any = (arrays, results)) -> None:
-        library.evaluate(ctypes.c_longlong(count), arg.ctypes, res.ctypes)
-
-    return run
+    given = [np.zeros(1), settle(state, command, prepared), command, prepared]
+    sizes = [*map(len, given), *map(rates.nnz_out, range(2))]
+    rows = [range(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
+    target, code = processor(), Code()
+    assert target
+    width = lanes_for(units)
+    kernel.write(code, width, "rates", rates, rows[:4], rows[4:])
+    with code.function("evaluate", ADDRESS, public=True) as (table,), code.loop(count // width):
+        code.call("@rates", [table])
+    frame = aligned(width * sum(sizes))
+    frame[: width * rows[4][0]] = np.repeat(np.concatenate(given), width)
+    return partial(
+        Library(object_code(code, target), target).function("evaluate", 1), keeping(frame, ())
+    )
 
 
 def against_floor(repeats: int) -> Iterator[str]:
     parts, steps = _sampled_year()
-    counts = [len(NODES) * steps * len(part.steps) // len(parts[-1].steps) for part in parts]
+    floors = [_evaluations(p, len(p.steps) // len(parts[-1].steps), steps) for p in parts]
     case = load_case(RUN, None, None, None)
     stepper, series = Stepper(case.plant.model), case.series(slice(None))
 
@@ -156,9 +159,9 @@ def against_floor(repeats: int) -> Iterator[str]:
         stepper.state[:] = case.plant.model.initial
         stepper.advance(series)
 
-    calls = [stepping, lambda: dynsim.simulate(RUN), *map(_evaluations, parts, counts)]
-    stepped, whole, *floors = side_by_side(calls, repeats)
-    floor = sum(floors)
+    calls = [stepping, lambda: dynsim.simulate(RUN), *floors]
+    stepped, whole, *least = side_by_side(calls, repeats)
+    floor = sum(least)
     yield f"Floor, {len(NODES)} evaluations for each component and step: {floor:.2f} s"
     yield f"Stepping: {stepped:.2f} s, {stepped / floor:.1f} times the floor"
     yield f"dynsim.simulate: {whole:.2f} s, {whole / floor:.1f} times the floor"

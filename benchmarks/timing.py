@@ -25,18 +25,20 @@ class Cost(NamedTuple):
     peak_mb: float
 
 
-def seconds(call: Callable[[], object]) -> float:
-    """Of one call. A short one is repeated, so that it meets the machine's slow spells as well."""
-    began, calls = time.perf_counter(), 0
-    while (elapsed := time.perf_counter() - began) < _LEAST_SECONDS or not calls:
+def seconds(call: Callable[[], object], least: float = _LEAST_SECONDS) -> float:
+    """CPU time of one call. A short one is repeated, to meet the machine's slow spells as well."""
+    began, calls = time.process_time(), 0
+    while (elapsed := time.process_time() - began) < least or not calls:
         call()
         calls += 1
     return elapsed / calls
 
 
-def side_by_side(calls: Sequence[Callable[[], object]], repeats: int) -> list[float]:
+def side_by_side(
+    calls: Sequence[Callable[[], object]], repeats: int, least: float = _LEAST_SECONDS
+) -> list[float]:
     """The median time of each call. They take turns, so that a slow spell hits all alike."""
-    rounds = [[seconds(call) for call in calls] for _ in range(repeats)]
+    rounds = [[seconds(call, least) for call in calls] for _ in range(repeats)]
     return [median(times) for times in zip(*rounds, strict=True)]
 
 

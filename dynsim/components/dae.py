@@ -26,7 +26,7 @@ class Event(Generic[X]):
     """While `armed`, the state becomes `then` at the instant that `margin` falls to zero.
 
     It also fires if the margin is not positive as a control step begins, or after another event.
-    Neither the margin nor the new state may depend on the algebraic variable.
+    The new state may not depend on the algebraic variable, and the margin sees only its guess.
     """
 
     margin: Expr

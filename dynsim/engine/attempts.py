@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import NamedTuple, Self
 
-from functools import reduce
 from dynsim.engine.elimination import solver
 from dynsim.engine.system import System, chosen, column
 from dynsim.physics.expressions import Expr, ca, clip, where
@@ -99,8 +99,8 @@ def attempt(method: Method, system: System, start: Point, control: Control) -> A
     caution = where(ca.sum1(sides != new_sides), _CORNER_CAUTION, 1) / tolerance
     share, errors = ca.fmax(h / step, _LEAST_SHARE), trial.errors[:states]
     if places := list(method.fading):
-        # What is left of an error at the step's end adds up. The rest need only be within tolerance.
-        (slopes,) = system.at([ca.jacobian(terms.rates[places], system.x[places])], time, start.y)
+        # What is left of an error at the step's end adds up. The rest is only held to tolerance.
+        (slopes,) = system.at([system.slopes(places)], time, start.y)
         left = solver(ca.SX.eye(len(places)) - step * slopes)(errors[places])
         errors[places] = ca.fmax(ca.fabs(left), share * ca.fabs(errors[places]))
     squared = (caution / share) ** 2 * ca.sumsqr(ca.vertcat(errors, trial.errors[size:, 0]) / sizes)

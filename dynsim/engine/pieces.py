@@ -37,7 +37,12 @@ class Pieces(NamedTuple):
         )
         step, inputs = control.step, [point.packed(), u, prepared]
         y = system.settled(0, *system.at([terms.on_command], 0, ca.vertcat(system.x, system.z)))
-        first = Point(step, step, y, ca.SX.zeros(terms.flows.numel()))
+        stride = step
+        if method.fading and not system.z.is_empty():
+            # A new load sets off a transient, which takes attempts of about its time constant.
+            (slopes,) = system.at([system.slopes(method.fading)], 0, y)
+            stride = step / ca.fmax(-step * ca.trace(slopes), 1)
+        first = Point(step, stride, y, ca.SX.zeros(terms.flows.numel()))
         failure = where(point.left <= 0, 0, math.nan)
         ends = [point.y[: system.x.numel()] + failure, point.totals / step + failure]
 

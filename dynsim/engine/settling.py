@@ -50,7 +50,7 @@ def explicit_method(system: System, settling: Sequence[Expr]) -> Method:
 
     rates, x = ca.SX(terms.rates), system.x[places]
     sources = ca.substitute(rates[places], x, ca.SX.zeros(len(places)))
-    rates[places] = -ca.diag(ca.jacobian(rates[places], x))
+    rates[places] = -ca.diag(system.slopes(places))
     flows = column([terms.flows, sources])
     inner = replace(system, terms=terms._replace(rates=ca.densify(rates), flows=flows))
     return Method(partial(_trial, inner, places), partial(_between, inner, places), True, fading)

@@ -58,6 +58,10 @@ class System:
             extremes=x if equations.extremes is None else column(equations.extremes),
             corners=column([]),
         )
+        if constraint:
+            # These two are needed before z is known.
+            guess = ca.substitute(terms.guess, z, ca.SX.zeros(z.numel()))
+            terms = terms._replace(guess=guess, margins=ca.substitute(terms.margins, z, guess))
         non_negative = bool(constraint and constraint.non_negative)
         return cls(x, z if constraint else column([]), time, terms, non_negative)
 
@@ -94,6 +98,10 @@ class System:
         """`terms` at `time` and y = (x, z)."""
         symbols = ca.vertcat(self.time, self.x, self.z)
         return list(ca.substitute(list(terms), [symbols], [ca.vertcat(time, y)]))
+
+    def slopes(self, places: Sequence[int]) -> Expr:
+        """The Jacobian among some of the states."""
+        return ca.jacobian(self.terms.rates[list(places)], self.x[list(places)])
 
     def newton_step(self, z: Expr, correction: Expr) -> Expr:
         return ca.fmax(z + correction, z / 4) if self.non_negative else z + correction

@@ -30,13 +30,13 @@ def reversible_voltage(
     """
     vapour = lye.vapour_pressure(temperature, koh)
 
-    def log_dry(wet: Expr) -> Expr:
-        return ca.log(ca.fmax(wet - vapour, _LEAST_DRY_GAS) * 1e-5)
+    def dry_bar(wet: Expr) -> Expr:
+        return ca.fmax(wet - vapour, _LEAST_DRY_GAS) * 1e-5
 
     if oxygen_pressure is None:
-        log_gases = 1.5 * log_dry(pressure)
+        log_gases = 1.5 * ca.log(dry_bar(pressure))
     else:
-        log_gases = log_dry(pressure) + log_dry(oxygen_pressure) / 2
+        log_gases = ca.log(dry_bar(pressure) ** 2 * dry_bar(oxygen_pressure)) / 2
     log_quotient = log_gases - lye.log_water_activity(temperature, koh)
     return standard_voltage(temperature) + GAS_CONSTANT / (2 * FARADAY) * temperature * log_quotient
 

@@ -9,7 +9,6 @@ import dynsim
 from dynsim.results.writer import FileStore
 from tests.plants import OFF, ON, dated, wind_mw
 
-pytestmark = pytest.mark.usefixtures("supervisor")
 HOT = {"fleet.initial_temperature_c": 70, "fleet.cold_start_s": 0}
 
 

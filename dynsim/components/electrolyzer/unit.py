@@ -136,7 +136,7 @@ def loop_equations(
         extremes=[
             changed(x, ramp_current=at.current) for x, at in zip(stacks, points, strict=True)
         ],
-        # A PEM unit has little oxygen to flush, at low pressure, and a wide line between its levels.
+        # A PEM unit has little oxygen to flush, and a wide line between its separators.
         settling=[] if p.oxygen_pressure is None else [getattr(stacks[0], n) for n in _QUICK],
     )
 

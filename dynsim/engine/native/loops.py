@@ -47,9 +47,11 @@ class Loops:
 
         apart = {kinds.FOLD: self._fold, kinds.SUMS: self._sums, kinds.PUT: self._put}
         written = sorted((node for node in nodes if node.op not in _READ_WHERE_USED), key=key)
-        for (_, size), group in groupby(written, key):
+        for (_, size), members in groupby(written, key):
+            group = [*members]
             if size:
-                self._together([*group], size)
+                self._together(group, size)
+                continue
             for node in group:
                 apart[str(node.op)](node)
 

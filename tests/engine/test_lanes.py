@@ -1,0 +1,135 @@
+"""Units in lanes: against the scalar path, and against the same plant with other neighbours."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import dynsim
+from dynsim.components.dae import Component, Equations
+from dynsim.engine import stepper
+from dynsim.engine.graph import Bank, Graph
+from dynsim.engine.stepper import StepError, Stepper, Team
+from dynsim.errors import InputError
+from dynsim.parameters import ParameterSet
+from dynsim.simulation.together import together
+from dynsim.studies.batch import processes
+from tests.plants import dated
+
+WIND = dated(np.random.default_rng(3).uniform(-3, 14, 48).clip(0), 1800)
+
+
+def run(name="power-to-methane", power=WIND, **fleet):
+    overrides = {f"fleet.{key}": value for key, value in fleet.items()}
+    return dynsim.simulate(name, power=power, overrides=overrides).to_dataframe()
+
+
+@pytest.mark.parametrize(
+    "fleet", [{"count": 5}, {"count": 37, "rated_power_mw": 0.4}, {"model": "pem-1mw", "count": 9}]
+)
+def test_lanes_agree_with_the_scalar_path(fleet, monkeypatch):
+    fast = run(power=WIND[:10], **fleet)
+    monkeypatch.setenv("DYNSIM_CC", "none")
+    pd.testing.assert_frame_equal(fast, run(power=WIND[:10], **fleet), rtol=1e-9, atol=1e-9)
+
+
+@pytest.mark.parametrize("width", [1, 2, 8])
+def test_the_width_changes_no_digit(width, monkeypatch):
+    usual = run(count=5)
+    monkeypatch.setattr(stepper, "lanes_for", lambda units: width)
+    pd.testing.assert_frame_equal(usual, run(count=5), check_exact=True)
+
+
+def test_the_portable_code_agrees(monkeypatch):
+    usual = run()
+    monkeypatch.setenv("DYNSIM_PORTABLE", "1")
+    pd.testing.assert_frame_equal(usual, run(), rtol=1e-9, atol=1e-9)
+
+
+def test_a_run_does_not_depend_on_those_that_share_its_lanes():
+    calls = [
+        run,
+        partial(run, count=5, power=WIND[:20]),
+        partial(run, "hybrid-plant"),
+        partial(run, model="pem-1mw", count=9),
+        partial(run, policy="mpc", power=WIND[:4]),
+        partial(run, heat_loss_w_k=900),
+    ]
+    for shared, call in zip(together(calls), calls, strict=True):
+        pd.testing.assert_frame_equal(shared, call(), check_exact=True)
+
+
+def test_a_sweep_gives_the_same_table_however_its_runs_are_grouped(monkeypatch, lasting_workers):
+    sizes, ask = [], processes.Processes._ask
+
+    def noted(self, jobs, contents):
+        sizes.append(len(jobs))
+        return ask(self, jobs, contents)
+
+    monkeypatch.setattr(processes.Processes, "_ask", noted)
+    monkeypatch.setattr(processes, "_LONGEST_S", 1e6)
+    vary = {"fleet.heat_loss_w_k": [200, 900, 400, -1, 500], "fleet.count": [4, 5]}
+    sweep = partial(dynsim.sweep, "power-to-methane", vary, overrides={"time.end": "2015-01-03"})
+    grouped = sweep(jobs=1)
+    assert max(sizes) == 8
+    monkeypatch.setattr(processes, "_MOST_AT_ONCE", 1)
+    pd.testing.assert_frame_equal(grouped, sweep(jobs=1), check_exact=True)
+    assert grouped["error"].notna().sum() == 2
+
+
+def test_a_crash_among_several_runs_costs_only_its_own(monkeypatch):
+    def ask(jobs, contents):
+        return [(processes.Outcome(lost=5 in jobs), None)] * len(jobs)
+
+    workers = processes.Processes(1)
+    workers._seconds_each = 0.1
+    monkeypatch.setattr(workers._crew, "ask", ask)
+    lost = {job: outcome.lost for job, (outcome, _) in workers.run(range(20), {})}
+    workers.close()
+    assert lost == {job: job == 5 for job in range(20)}
+
+
+class One(NamedTuple):
+    value: float
+
+
+RUNAWAY = Component(
+    One, lambda p: One(1), lambda p, x, z, u, t: Equations(One(u.value * x.value**2), One(0))
+)
+
+
+def runaway():
+    graph = Graph(step=1)
+    bank = Bank(graph, "toy", RUNAWAY, [ParameterSet()])
+    graph.output(bank.advance(One(graph.series("rate"))).state.value)
+    return Stepper(graph.model())
+
+
+def test_a_plant_that_fails_leaves_its_neighbours_whole():
+    # x = 1 / (1 - rate t), which for the second has its pole in step 333.
+    series = [np.full(600, 1e-3), np.full(600, 3e-3), np.full(5, 0.1)]
+    first, second, third = Team([runaway() for _ in series]).advance(series)
+    assert isinstance(second, StepError)
+    assert (second.index, second.culprit) == (333, "toy")
+    assert_array_equal(first, runaway().advance(series[0]))
+    assert_allclose([first[-1, 0], third[-1, 0]], [2.5, 2], rtol=1e-6)
+
+
+def test_the_vector_environment_equals_gymnasiums():
+    from gymnasium.vector import SyncVectorEnv
+
+    from dynsim.gym import PlantEnv, PlantVectorEnv
+
+    options = {"power": WIND, "episode_h": 0.5}
+    ours, theirs = PlantVectorEnv(3, **options), SyncVectorEnv([partial(PlantEnv, **options)] * 3)
+    np.testing.assert_equal(ours.reset(seed=4), theirs.reset(seed=4))
+    ended = 0
+    for action in np.random.default_rng(0).uniform(size=(16, 3, 4)).astype(np.float32):
+        np.testing.assert_equal(step := ours.step(action), theirs.step(action))
+        ended += step[3].sum()
+    assert ended == 6
+    with pytest.raises(InputError, match="2 actions for 3 plants"):
+        ours.step(action[:2])
