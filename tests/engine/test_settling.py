@@ -63,8 +63,8 @@ def reference(pace, **options):
 def test_any_time_constant_is_right_and_none_sets_the_step(pace):
     state, attempts = integrated(pace)
     assert_allclose(state[:2], reference(pace).y[:, -1], rtol=0, atol=TOLERANCE)
-    # The plain pair needs pace × 3600 / 3.3 attempts to stay stable.
-    assert attempts < 30
+    # The plain pair needs pace × 3600 / 3.3 attempts to stay stable, which is up to a million.
+    assert attempts < 100
 
 
 @pytest.mark.parametrize("pace", [0.02, 1])

@@ -35,7 +35,7 @@ def test_a_failing_compiler_is_named_with_its_first_error(tmp_path, monkeypatch,
 
 @pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="needs cc")
 def test_a_function_that_the_c_library_lacks_is_named():
-    with pytest.raises(InputError, match="undefined .*absent"):
+    with pytest.raises(InputError, match=r"undefined .*absent"):
         compiler.binary_of("double absent(double); double f(double x) { return absent(x); }", ".so")
 
 

@@ -89,7 +89,8 @@ def heat(
 
     if p.separator_heat_share is None:
         # The lye leaves the stack, is mixed with make-up water, and returns through the cooler.
-        to_cooler = lye.cooler_duty * p.cooler_effectiveness * (full_flow - to_makeup)
+        capacity = p.cooler_effectiveness * (full_flow - to_makeup)
+        to_cooler = lye.cooler_duty * capacity
         to_hall = p.heat_loss * (x.temperature - T_hall)
         heated = [clip(to_hall, 0, power) for power in standby_power]
         net = mean(generated) + mean(heated) - to_hall - to_makeup - to_cooler
@@ -97,7 +98,7 @@ def heat(
         if p.cooler_control == "ideal":
             # What is over is cooled away, and what is lacking comes at no cost.
             over = ca.fmax(net, 0)
-            duty = ca.fmin(over / ca.fmax(p.cooler_effectiveness * full_flow, 1), 1)
+            duty = ca.fmin(over / ca.fmax(capacity, 1), 1)
             heated = [own + over - net for own in heated]
             return Heat(heated, [to_hall] * each, [0] * each, to_makeup, over, {}, duty)
         return Heat(
