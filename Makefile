@@ -4,8 +4,8 @@ BIN := $(VENV)/bin
 LOWEST ?= .venv-lowest
 PEERS ?= .venv-peers
 TESTS ?= tests --numprocesses auto --maxprocesses 4 --dist worksteal
-WINDOWS_TESTS ?= tests/windows tests/results tests/cli tests/studies/batch/test_processes.py \
-	tests/studies/design/test_sweep.py
+WINDOWS_TESTS ?= tests/windows tests/engine tests/results tests/cli tests/series tests/runfile \
+	tests/studies/batch/test_processes.py tests/studies/design/test_sweep.py
 
 .PHONY: run test test-lowest test-windows lint docs site benchmark clean
 

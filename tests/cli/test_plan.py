@@ -67,7 +67,8 @@ def test_a_cycle_is_told_in_words(cli):
         "fuels.gas.price_per_mwh = 50\n"
         'heaters = { boiler = { capital = 0, fuel = "gas" }, coil = { capital = 0 } }\n'
         "plants.cheap = { capital_per_kw = 0, running_per_mwh = 10, max_mw = 100 }\n"
-        "plants.dear = { capital_per_kw = 0, running_per_mwh = 200 }\n"
+        "plants.dear = { capital_per_kw = 0, running_per_mwh = 200 }\n",
+        encoding="utf-8",
     )
     code, out, _ = cli("plan", "cycle.toml")
     assert code == 0

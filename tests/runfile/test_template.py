@@ -33,7 +33,8 @@ def test_a_copy_of_accounts_gives_the_same_figures(name, tmp_path):
 
 def test_data_is_copied_with_its_credit_and_licence(tmp_path):
     run = tmp_path / "coast.toml"
-    run.write_text(f"extends = 'hybrid-plant'\n[site]\nfile = '{bundled.data()}/jutland-2012.csv'")
+    site = f"[site]\nfile = '{bundled.data()}/jutland-2012.csv'"
+    run.write_text(f"extends = 'hybrid-plant'\n{site}", encoding="utf-8")
     text = write_template(str(run), tmp_path / "copy")[0].read_text(encoding="utf-8")
     assert all(
         words in text for words in ("ENGIE", "Etalab", "DTU", "Permission is hereby granted")

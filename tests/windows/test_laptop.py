@@ -39,6 +39,7 @@ def test_a_compiled_year_resumes_after_a_kill_with_the_same_data(tmp_path, caplo
     resumed = dynsim.simulate("hybrid-plant", out=out, resume=True)
     assert "Resuming with" in caplog.text
     np.testing.assert_array_equal(resumed["fleet/power_mw"], first["fleet/power_mw"])
+    first.close()
     assert list(tmp_path.iterdir()) == [out]
 
 
