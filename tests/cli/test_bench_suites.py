@@ -58,7 +58,7 @@ def test_a_site_without_forecasts_has_persistence_and_one_without_prices_is_refu
     assert "no column price_eur_mwh" in error
 
 
-def test_seeds_give_the_paired_interval(cli, lasting_workers):
+def test_seeds_give_the_paired_interval(cli):
     (case,) = as_json(cli, *OWN, "--policy", "mine.py:flat_out", "--seeds", "3")["cases"]
     best, other = case["policies"].values()
     expected = ttest_rel(best["scores"], other["scores"]).confidence_interval()
