@@ -19,6 +19,7 @@ _CHOICES: dict[str, dict[str, Any]] = {
     "default": {},
     "tolerance 1e-4": {"solver.tolerance": 1e-4},
     "tolerance 1e-3": {"solver.tolerance": 1e-3},
+    "PI loops": {"fleet.cooler_control": "pi", "fleet.pump_control": "pi"},
     "ideal cooler": _IDEAL,
     "ideal cooler and pump": _IDEAL | {"fleet.pump_control": "ideal"},
 }

@@ -9,6 +9,7 @@ import typer
 
 import dynsim
 import dynsim.custom
+import dynsim.gym
 from dynsim import bundled
 from dynsim.cli.main import app
 from dynsim.control import policies
@@ -18,7 +19,7 @@ RELEASED = Path(__file__).with_name("released-names.txt")
 
 
 def python_names():
-    for module in (dynsim, dynsim.custom):
+    for module in (dynsim, dynsim.custom, dynsim.gym):
         yield module.__name__, module.__all__
         for name in module.__all__:
             value, path = getattr(module, name), f"{module.__name__}.{name}"

@@ -138,8 +138,11 @@ def first_event(method: Method, system: System, start: Point, stages: Expr, step
     newton = clip(share - lowest / slope, 0, 1)
     for _ in range(_ROOT_ITERATIONS):
         root = ca.substitute(newton, share, root)
+    # A margin that ends at zero may cross in the attempt, and by rounding not on the interpolant.
+    seen = ca.sum1(crosses) > 0
+    root = where(seen, root, 1)
 
-    x, waiting = y[:states], ca.SX(1)
+    x, waiting = y[:states], seen
     for i in range(margins.numel()):
         fires = ca.logic_and(waiting, scaled[i] <= lowest)
         x, waiting = chosen(fires, after_events[:, i], x), waiting - fires
@@ -148,7 +151,7 @@ def first_event(method: Method, system: System, start: Point, stages: Expr, step
     again = start._replace(left=where(h > _SHORTEST_STEP, start.left, math.nan), stride=h / 2)
     (rounding,) = system.at([_rounding(system)], time, start.y)
     tolerance = _ROOT_TOLERANCE + ca.mmax(where(crosses, rounding * scale, 0))
-    found = ca.logic_and(ca.fabs(lowest) <= tolerance, slope < 0)
+    found = where(seen, ca.logic_and(ca.fabs(lowest) <= tolerance, slope < 0), 1)
     if not method.trusts_interpolant:
         at_end = share >= 1 - _NEAR_END - tolerance
         at_start = ca.logic_or(share <= tolerance - _ROOT_TOLERANCE, share * h <= _SHORTEST_STEP)

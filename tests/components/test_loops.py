@@ -135,7 +135,7 @@ def test_the_result_states_the_tuning_that_was_used():
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [
-        ({"fleet.cooler_control": "pid"}, "must be 'on-off' or 'pi'"),
+        ({"fleet.cooler_control": "pid"}, "must be 'on-off', 'pi' or 'ideal'"),
         ({"fleet.cooler_gain_per_k": 1}, 'has no effect unless cooler_control is "pi"'),
         ({"fleet": PI | {"cooler_setpoint_c": 343}}, "cooler_setpoint_c is 343, but must be below"),
         ({"fleet": PI | {"pump_setpoint_m": 50}}, "pump_setpoint_m is 50, but must be below"),

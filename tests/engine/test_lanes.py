@@ -9,12 +9,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import dynsim
-from dynsim.components.dae import Component, Equations
+from dynsim.components.dae import Component, Equations, Event
 from dynsim.engine import stepper
 from dynsim.engine.graph import Bank, Graph
 from dynsim.engine.stepper import StepError, Stepper, Team
 from dynsim.errors import InputError
 from dynsim.parameters import ParameterSet
+from dynsim.physics.expressions import ca
 from dynsim.simulation.together import together
 from dynsim.studies.batch import processes
 from tests.plants import dated
@@ -116,6 +117,19 @@ def test_a_plant_that_fails_leaves_its_neighbours_whole():
     assert (second.index, second.culprit) == (333, "toy")
     assert_array_equal(first, runaway().advance(series[0]))
     assert_allclose([first[-1, 0], third[-1, 0]], [2.5, 2], rtol=1e-6)
+
+
+def test_an_event_that_is_due_exactly_as_the_step_ends_never_fails():
+    def equations(p, x, z, u, t):
+        return Equations(One(-u.value), One(0), events=[Event(x.value, One(5))])
+
+    component, graph = Component(One, lambda p: One(0), equations), Graph(step=10)
+    bank, rates = Bank(graph, "toy", component, [ParameterSet()] * 2000), np.linspace(0.1, 3, 2000)
+    graph.output(bank.advance(One(graph.series("on") * ca.DM(rates))).state.value)
+    falling = Stepper(graph.model())
+    falling.state[:] = 10 * rates
+    ends = falling.advance(np.ones(1))
+    assert (np.isclose(ends, 0, atol=1e-12) | np.isclose(ends, 5, atol=1e-12)).all()
 
 
 def test_the_vector_environment_equals_gymnasiums():

@@ -54,6 +54,9 @@ def test_the_vector_functions_are_right_to_their_last_places(name, most, portabl
     values = np.concatenate([EDGES, near, near - 1, far, random.uniform(-700, 700, 5000)])
     x = ca.MX.sym("x", len(values))
     ((ours, theirs),) = both([x], [getattr(ca, name)(x)], values)
+    if name == "asinh":
+        # Some C libraries square the argument, which overflows.
+        theirs = np.where(abs(values) > 1e100, np.sign(values) * np.log1p(2 * abs(values)), theirs)
     usual = np.isfinite(theirs)
     assert_array_equal(ours[~usual], theirs[~usual])
     assert (abs(ours[usual] - theirs[usual]) <= most * np.spacing(abs(theirs[usual]))).all()

@@ -78,6 +78,8 @@ def bench(
         setups = {case.name: _setups(case, power, site, changes, tuning, seeds) for case in chosen}
         total = sum(len(entrants[name]) * len(setups[name]) for name in setups)
         if target:
+            for file in (file for file in (power, site) if isinstance(file, str | PathLike)):
+                paths.input_path(file)
             prepare(target)
         with progress_bar("bench", total, progress, "runs") as show:
             for case in chosen:
