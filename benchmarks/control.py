@@ -41,7 +41,10 @@ def _vectors(run: str) -> list[Any]:
     from dynsim.gym import PlantEnv, PlantVectorEnv
 
     options: dict[str, Any] = {"episode_h": 48, "overrides": {"record.signals": []}}
-    return [SyncVectorEnv([partial(PlantEnv, run, **options)] * 8), PlantVectorEnv(8, run, **options)]
+    return [
+        SyncVectorEnv([partial(PlantEnv, run, **options)] * 8),
+        PlantVectorEnv(8, run, **options),
+    ]
 
 
 def _steps(envs: Any) -> None:

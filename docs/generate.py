@@ -234,7 +234,7 @@ def _signature(function: Any) -> str:
     """Without types, which the descriptions give in words."""
     given = inspect.signature(function).parameters.values()
     bare = [p.replace(annotation=p.empty) for p in given if p.name != "self"]
-    return str(inspect.Signature(bare))
+    return str(inspect.Signature(bare)).replace("'", '"')
 
 
 def _prose(docstring: str) -> str:

@@ -49,6 +49,8 @@ class Method(NamedTuple):
     """If not, an attempt that runs through an event is repeated until it ends at the event."""
     fading: Sequence[int] = ()
     """The places of states among which an error may die away within the control step."""
+    exact: Sequence[int] = ()
+    """Those of more such states, whose transients the method follows at any length."""
 
 
 class Control(NamedTuple):
@@ -98,7 +100,7 @@ def attempt(method: Method, system: System, start: Point, control: Control) -> A
     )
     caution = where(ca.sum1(sides != new_sides), _CORNER_CAUTION, 1) / tolerance
     share, errors = ca.fmax(h / step, _LEAST_SHARE), trial.errors[:states]
-    if places := list(method.fading):
+    if places := [*method.fading, *method.exact]:
         # What is left of an error at the step's end adds up. The rest is only held to tolerance.
         (slopes,) = system.at([system.slopes(places)], time, start.y)
         left = solver(ca.SX.eye(len(places)) - step * slopes)(errors[places])

@@ -53,7 +53,9 @@ def explicit_method(system: System, settling: Sequence[Expr]) -> Method:
     rates[places] = -ca.diag(system.slopes(places))
     flows = column([terms.flows, sources])
     inner = replace(system, terms=terms._replace(rates=ca.densify(rates), flows=flows))
-    return Method(partial(_trial, inner, places), partial(_between, inner, places), True, fading)
+    return Method(
+        partial(_trial, inner, places), partial(_between, inner, places), True, fading, places
+    )
 
 
 def _trial(

@@ -1,7 +1,7 @@
 """Writes LLVM's intermediate language. A value is a number, or a vector with one in each lane."""
 
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import count
@@ -235,16 +235,23 @@ class Code:
         self.block(after)
 
     @contextmanager
+    def repeating(self, condition: Callable[[], Value]) -> Iterator[None]:
+        """Like `while`."""
+        self.jump(head := self.label())
+        self.block(head)
+        self.branch(condition(), body := self.label(), after := self.label())
+        self.block(body)
+        yield
+        self.jump(head)
+        self.block(after)
+
+    @contextmanager
     def loop(self, end: "Value | int", start: "Value | int" = 0, by: int = 1) -> Iterator[Value]:
         """Like `range`."""
         counter = self.variable(self.constant(0, WHOLE).like(start))
-        self.jump(head := self.label())
-        self.block(head)
-        with self.when((index := counter.load(WHOLE)) < end):
-            yield index
+        with self.repeating(lambda: counter.load(WHOLE) < end):
+            yield (index := counter.load(WHOLE))
             counter.store(index + by)
-            self.jump(head)
-            self.block(self.label())
 
 
 def type_of(kind: str, width: int) -> str:
