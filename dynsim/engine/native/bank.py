@@ -83,13 +83,25 @@ class _Queue:
             with code.loop(self._width) as lane:
                 frames.call("move", slow + lane, fresh + lane)
             self._slow_in_use.store(1)
-        with code.when(in_use), code.loop(self._width) as lane:
-            with code.when(frames.busy(fresh + lane, 1)):
-                with code.when(~(~frames.busy(slow)).any()):
-                    with code.repeating(lambda: ~(~frames.busy(slow)).any()):
-                        frames.call("round", slow)
-                    frames.call("finish", slow)
-                free = code.variable(lane.like(0))
-                with code.repeating(lambda: frames.busy(slow + free.load(WHOLE), 1)):
-                    free.store(free.load(WHOLE) + 1)
-                frames.call("move", slow + free.load(WHOLE), fresh + lane)
+        with (
+            code.when(in_use),
+            code.loop(self._width) as lane,
+            code.when(frames.busy(fresh + lane, 1)),
+        ):
+            frames.call("move", slow + self._free_lane(), fresh + lane)
+
+    def _free_lane(self) -> Value:
+        """Of the slow frame, which goes on until it has one."""
+        code, frames, slow = self._code, self._frames, self._slow
+
+        def full() -> Value:
+            return ~(~frames.busy(slow)).any()
+
+        with code.when(full()):
+            with code.repeating(full):
+                frames.call("round", slow)
+            frames.call("finish", slow)
+        free = code.variable(code.constant(0, WHOLE))
+        with code.repeating(lambda: frames.busy(slow + free.load(WHOLE), 1)):
+            free.store(free.load(WHOLE) + 1)
+        return free.load(WHOLE)
