@@ -85,3 +85,8 @@ def _common(section: Section, usage: Usage) -> Iterator[Unused]:
             if all(getattr(p, f"{loop}_control") == "on-off" for p in sets):
                 tuning = [*map(first.key, loops.tuning_of(loop))]
                 yield Unused(tuning, f'{section.name}.{loop}_control is "on-off"')
+            elif all(getattr(p, f"{loop}_control") == "ideal" for p in sets):
+                own = (f"{loop}_{field}" for field in loops.Loop._fields if field != "setpoint")
+                start = "initial_temperature" if loop == "cooler" else "initial_level"
+                keys = [*map(first.key, [*own, start])]
+                yield Unused(keys, f'{section.name}.{loop}_control is "ideal"')

@@ -79,6 +79,8 @@ class Unit:
         cooler = loops.Loop.of(p, "cooler")
         top = cooler.full_at(p.cooler_on_temperature, raises=False)
         bottom = cooler.setpoint if cooler.gain else p.cooler_off_temperature
+        if p.cooler_control == "ideal":
+            bottom, top = min(bottom, cooler.setpoint), max(top, cooler.setpoint)
         self._band = np.linspace(bottom, top, _TEMPERATURES)
         lowest = self.at(self._power[0], bottom, 0)
         # Up to here, a stack at its voltage limit yields less than the curve at minimum load.

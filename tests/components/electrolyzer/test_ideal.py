@@ -46,6 +46,13 @@ def test_one_group_may_be_ideal_beside_another():
     assert spread[0] == 0 < spread[1]
 
 
+def test_keys_that_it_sets_aside_get_a_notice():
+    notices = run([1, 1], cooler_gain_per_k=1, initial_temperature_c=30, **IDEAL).summary["notices"]
+    (notice,) = (text for text in notices if 'cooler_control is "ideal"' in text)
+    assert "cooler_gain_per_k" in notice
+    assert "initial_temperature_c" in notice
+
+
 def test_an_ideal_cooler_takes_no_command():
     with pytest.raises(PolicyError, match="cooler_duty"):
         run([1, 1], policy=lambda obs: dynsim.Action(cooler_duty=[1]), **IDEAL)
