@@ -19,7 +19,7 @@ class Unit:
         return value * self.scale + self.offset
 
     def from_si(self, value: Any) -> Any:
-        return (value - self.offset) / self.scale
+        return (value - self.offset if self.offset else value) / self.scale
 
     def name(self, stem: str) -> str:
         return f"{stem}_{self.suffix}" if self.suffix else stem

@@ -15,6 +15,8 @@ _LEAST_SHARE = 0.05
 # A method underestimates its error where a minimum or maximum changes sides, by up to this factor.
 _CORNER_CAUTION = 1000
 _SHORTEST_STEP = 1e-12  # s
+# In time constants. A fit: of three values, it gave the fewest attempts in a year of pem-1mw.
+_TRANSIENT = 1.8
 _ROOT_ITERATIONS = 4
 _ROOT_TOLERANCE = 1e-10  # of the change of a margin over the step
 # An interpolant that is not trusted is still good over this share of an attempt, at its end.
@@ -148,7 +150,8 @@ def first_event(method: Method, system: System, start: Point, stages: Expr, step
     for i in range(margins.numel()):
         fires = ca.logic_and(waiting, scaled[i] <= lowest)
         x, waiting = chosen(fires, after_events[:, i], x), waiting - fires
-    there = Point(start.left - share * h, start.stride, system.settled(time + share * h, x), totals)
+    stride = in_transient(method, system, time, start.y, start.stride)
+    there = Point(start.left - share * h, stride, system.settled(time + share * h, x), totals)
     # Over a shorter attempt the margins are straighter, and Newton's method finds the root.
     again = start._replace(left=where(h > _SHORTEST_STEP, start.left, math.nan), stride=h / 2)
     (rounding,) = system.at([_rounding(system)], time, start.y)
@@ -163,6 +166,14 @@ def first_event(method: Method, system: System, start: Point, stages: Expr, step
         found = ca.logic_and(found, ca.logic_or(at_end, at_start))
     outcome = (chosen(found, *pair) for pair in zip(there, again, strict=True))
     return Point(*ca.substitute(list(outcome), [share], [root]))
+
+
+def in_transient(method: Method, system: System, time: Expr, y: Expr, stride: Expr) -> Expr:
+    """After a command or an event, fading states take attempts of about their time constant."""
+    if not method.fading:
+        return stride
+    (slopes,) = system.at([system.slopes(method.fading)], time, y)
+    return stride / ca.fmax(-stride * ca.trace(slopes) / _TRANSIENT, 1)
 
 
 def _rounding(system: System) -> Expr:

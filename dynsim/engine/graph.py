@@ -96,7 +96,7 @@ class Graph:
         if not _made_of(value, [symbol for symbol, _ in self._given + self._derived]):
             return value
         earlier = ([pair[side] for pair in self._derived] for side in (0, 1))
-        (value,) = ca.substitute([ca.densify(ca.MX(value))], *earlier)
+        (value,) = ca.substitute([_dense(value)], *earlier)
         self._derived.append((ca.MX.sym("derived", *value.shape), value))
         return self._derived[-1][0]
 
@@ -110,7 +110,7 @@ class Graph:
 
     def observe(self, name: str, value: Expr) -> None:
         """Show `value` to the caller before each step. It must not depend on a command."""
-        self._observed[name] = ca.densify(ca.MX(value))
+        self._observed[name] = _dense(value)
 
     def memory(self, initial: ArrayLike) -> Memory:
         self._memories.append(Memory(initial))
@@ -119,12 +119,12 @@ class Graph:
     def count(self, increment: Expr) -> Expr:
         """The sum of `increment` over the steps so far."""
         memory = self.memory(np.zeros(increment.numel()))
-        memory.next = memory.now + increment
+        memory.next = ca.MX.binary(ca.OP_ADD, memory.now, _dense(increment))
         return memory.now
 
     def integral(self, mean_rate: Expr) -> Expr:
         """The integral over the steps so far."""
-        return self.count(mean_rate * self.step)
+        return self.count(ca.MX.binary(ca.OP_MUL, _dense(mean_rate), self.step))
 
     def gains(self, values: Sequence[Expr]) -> list[Expr]:
         """What each expression of the state has gained, less its jumps where a parameter changed.
@@ -154,7 +154,7 @@ class Graph:
     def output(self, value: Expr) -> slice:
         """Add `value` to each step's row of outputs, and return its place there."""
         first = sum(output.numel() for output in self._outputs)
-        self._outputs.append(ca.densify(ca.MX(value)))
+        self._outputs.append(_dense(value))
         return slice(first, first + self._outputs[-1].numel())
 
     def log(
@@ -274,12 +274,17 @@ class Bank(Generic[P, X, U, F]):
         return value if whole else ca.MX.ones(self._count) * value
 
 
+def _dense(value: Expr) -> Expr:
+    """CasADi's functions take 50 µs to choose among their forms, and its methods next to none."""
+    return value if isinstance(value, ca.MX) and value.is_dense() else ca.densify(ca.MX(value))
+
+
 def _own(state: Any) -> Any:
     return state.own if isinstance(state, Logged) else state
 
 
 def _made_of(value: Expr, symbols: Sequence[Expr]) -> bool:
-    return {*map(hash, ca.symvar(ca.MX(value)))} <= {*map(hash, symbols)}
+    return {*map(hash, ca.symvar(_dense(value)))} <= {*map(hash, symbols)}
 
 
 def _columns(table: Expr) -> list[Expr]:

@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
-from dynsim.engine.attempts import Control, Method, Point, attempt, first_event
+from dynsim.engine.attempts import Control, Method, Point, attempt, first_event, in_transient
 from dynsim.engine.system import System, column
 from dynsim.physics.expressions import Expr, ca, where
 
@@ -37,11 +37,7 @@ class Pieces(NamedTuple):
         )
         step, inputs = control.step, [point.packed(), u, prepared]
         y = system.settled(0, *system.at([terms.on_command], 0, ca.vertcat(system.x, system.z)))
-        stride = step
-        if method.fading and not system.z.is_empty():
-            # A new load sets off a transient, which takes attempts of about its time constant.
-            (slopes,) = system.at([system.slopes(method.fading)], 0, y)
-            stride = step / ca.fmax(-step * ca.trace(slopes), 1)
+        stride = in_transient(method, system, 0, y, step)
         first = Point(step, stride, y, ca.SX.zeros(terms.flows.numel()))
         failure = where(point.left <= 0, 0, math.nan)
         ends = [point.y[: system.x.numel()] + failure, point.totals / step + failure]

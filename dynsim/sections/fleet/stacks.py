@@ -151,6 +151,8 @@ def _with_detail(flows: Flows) -> Flows:
 
 def _common(records: Sequence[Any]) -> Any:
     """The fields that all have, one below the other."""
+    if len(records) == 1:
+        return records[0]
     fields = zip(*records, strict=True)
     return records[0]._make(
         None if any(part is None for part in parts) else ca.vertcat(*parts) for parts in fields
