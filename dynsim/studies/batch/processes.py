@@ -136,16 +136,16 @@ class Crew:
 class Processes:
     def __init__(self, count: int) -> None:
         self._count, self._crew, self._threads = count, Crew(), ThreadPoolExecutor(count)
-        # Until a run has been timed, each goes alone, and none is handed out ahead.
-        self._seconds_each, self._timed = _LONGEST_S, False
+        self._seconds_each = _LONGEST_S
 
     def run(self, jobs: Sequence[J], contents: Contents) -> Iterator[tuple[J, Reply]]:
         """Each job with its reply, as they finish."""
         waiting, suspects = deque(jobs), deque[J]()
         running: dict[Future[list[Reply]], list[J]] = {}
         while waiting or suspects or running:
-            while (waiting or suspects) and len(running) < self._count * (1 + self._timed):
+            while (waiting or suspects) and len(running) < 2 * self._count:
                 fair = -(-len(waiting) // self._count)
+                # Until a run has been timed, each goes alone.
                 size = min(max(int(_LONGEST_S / self._seconds_each), 1), _MOST_AT_ONCE, fair)
                 batch = [suspects.pop()] if suspects else [waiting.popleft() for _ in range(size)]
                 running[self._threads.submit(self._ask, batch, contents)] = batch
@@ -159,14 +159,10 @@ class Processes:
                     yield from zip(batch, replies, strict=True)
 
     def _ask(self, jobs: Sequence[J], contents: Contents) -> list[Reply]:
-        if not self._timed:
-            # The worker's start is not to count as the run's time.
-            self._crew.ask([], contents)
         began = time.monotonic()
         replies = self._crew.ask(jobs, contents)
         if isinstance(jobs[0], Job) and replies[0][0].error is None:
             self._seconds_each = max((time.monotonic() - began) / len(jobs), 1e-3)
-            self._timed = True
         return replies
 
     def close(self) -> None:
